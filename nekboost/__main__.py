@@ -1,0 +1,3 @@
+from nekboost.cli import main
+
+main(prog_name="nekboost")
