@@ -1,0 +1,103 @@
+"""An orthonormal basis of long vectors that is read twice per new vector and seldom rewritten."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nekboost.acceleration.rows import Array, allocate, block_length, blocks
+from nekboost.acceleration.space import EPSILON, Space, length
+
+# A remainder is a new direction if it exceeds the round-off of its projection by this factor.
+_ABOVE_ROUND_OFF = 8.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A vector in terms of the basis, and the direction by which it would extend the basis."""
+
+    coordinates: Array
+    """With one more entry than the basis has vectors if there is a new direction."""
+    mixing_row: Array | None = None
+    residual_product: float = 0.0
+
+
+class Basis:
+    """The orthonormal vectors are the rows of `mixing @ rows`.
+
+    A stored row has had one pass of Gram-Schmidt. The second pass and the normalisation are
+    recorded in the small lower triangle `mixing` instead of being applied to the row.
+    """
+
+    def __init__(self, space: Space, capacity: int) -> None:
+        self._space = space
+        self.storage = allocate(capacity, space.measured)
+        self.mixing = np.zeros((0, 0))
+
+    def __len__(self) -> int:
+        return len(self.mixing)
+
+    @property
+    def rows(self) -> Array:
+        return self.storage[: len(self)]
+
+    @property
+    def full(self) -> bool:
+        return len(self) == len(self.storage)
+
+    def examine(self, previous: Array, residual: Array, estimate: Array, scale: float) -> Candidate:
+        """Resolve `previous - residual`, given its coordinates to round-off, in one pass.
+
+        `scale` is the larger norm of the two. Only the first unused row is written.
+        """
+        # A power of two changes no digit, and keeps the squares below within range.
+        shrink = math.ldexp(1.0, min(1000, -math.frexp(scale)[1]))
+        known, space = len(self), self._space
+        rows, extended, new = self.rows, self.storage[: known + 1], self.storage[known]
+        combination = estimate @ self.mixing
+        sums = np.zeros(known + 2)
+        products, with_residual = sums[:-1], 0.0
+        for block in blocks(space.measured, block_length(known + 4)):
+            part = new[block]
+            space.difference(previous, residual, block, out=part)
+            if known:
+                part -= combination @ rows[:, block]
+            part *= shrink
+            products += extended[:, block] @ part
+            with_residual += part @ space.weighted(residual, block)
+        sums[-1] = with_residual
+        sums = space.total(sums)
+
+        leftover = self.mixing @ sums[:known]
+        round_off = length(leftover)
+        remainder = math.sqrt(max(0.0, sums[known] - round_off**2))
+        coordinates = estimate + leftover / shrink
+        if remainder <= max(_ABOVE_ROUND_OFF * round_off, EPSILON**2):
+            return Candidate(coordinates)
+        return Candidate(
+            np.append(coordinates, remainder / shrink),
+            np.append(-leftover @ self.mixing, 1.0) / remainder,
+            float(sums[-1]),
+        )
+
+    def extend(self, mixing_row: Array) -> None:
+        """Keep the direction that `examine` last found."""
+        mixing = np.zeros((len(self) + 1, len(self) + 1))
+        mixing[:-1, :-1] = self.mixing
+        mixing[-1] = mixing_row
+        self.mixing = mixing
+
+    def compact(self, kept: Array) -> None:
+        """Shrink the basis, in place, to the combinations in the orthonormal columns of `kept`."""
+        transform = kept.T @ self.mixing
+        rows, count = self.rows, len(transform)
+        span = block_length(len(self) + count)
+        scratch = np.empty((count, min(span, self._space.measured)))
+        for block in blocks(self._space.measured, span):
+            part = scratch[:, : block.stop - block.start]
+            np.matmul(transform, rows[:, block], out=part)
+            rows[:count, block] = part
+        self.mixing = np.eye(count)
+
+    def clear(self) -> None:
+        self.mixing = np.zeros((0, 0))
