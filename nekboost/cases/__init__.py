@@ -1,0 +1,1 @@
+"""Complete Nek5000 cases, with meshes from our own generators."""
