@@ -1,0 +1,1 @@
+"""Wire protocol, server, client, the run's controller and its checkpoints."""

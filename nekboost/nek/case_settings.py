@@ -1,0 +1,22 @@
+"""A run's settings from the `[_NEKBOOST]` section of the case's `.par`, and from flags."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nekboost.coupling.settings import Settings, read_section
+from nekboost.errors import NekboostError
+from nekboost.nek.par import find_par, read_par
+
+
+def settings_in_par(directory: Path) -> dict[str, Any]:
+    par = find_par(directory)
+    sections = read_par(par) if par else {}
+    if "nekboost" in sections:
+        raise NekboostError(f"{par}: Nek5000 refuses [NEKBOOST]. Rename the section [_NEKBOOST].")
+    return read_section(sections.get("_nekboost", {}), f"{par}, [_NEKBOOST]")
+
+
+def resolve_settings(flags: Mapping[str, Any], **defaults: Any) -> Settings:
+    """A flag wins over the `.par` in the working directory, and that over `defaults`."""
+    return Settings.from_given({**settings_in_par(Path()), **flags}, **defaults)

@@ -1,0 +1,49 @@
+"""The residual against the step."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from nekboost.coupling import records
+from nekboost.errors import NekboostError
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def draw_convergence(
+    ax: Axes, history: Mapping[str, NDArray[np.float64]], label: str | None = None
+) -> None:
+    residual = np.where(history["residual"] > 0, history["residual"], np.nan)
+    # A user's "$" must not start mathematics, nor a leading "_" hide the label.
+    text = label and "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label.replace("$", r"\$")
+    ax.plot(history["step"], residual, linewidth=1.1, label=text)
+    if np.isfinite(residual).any():
+        ax.set_yscale("log")
+    ax.set_xlabel("time step" if "time" in history else "iteration")
+    ax.set_ylabel(r"RMS of $\partial u / \partial t$" if "time" in history else "residual")
+    ax.grid(visible=True, linewidth=0.4, alpha=0.5)
+
+
+def plot_runs(outs: Sequence[Path], target: Path | None) -> Path:
+    """Only the run's own history.png is ever redrawn."""
+    if target and target.suffix.lower() not in _FORMATS:
+        raise NekboostError(f"cannot draw {target}. End its name in {', '.join(_FORMATS)}.")
+    if target and target.exists():
+        raise NekboostError(f"{target} exists. Remove it, or choose another name.")
+    figure = Figure(figsize=(6.4, 4.0), layout="constrained")
+    ax = figure.subplots()
+    tolerances = set()
+    for out in outs:
+        history, summary = records.read_history(out), records.read_summary(out)
+        draw_convergence(ax, history, f"{out} ({summary['status']})")
+        tolerances.add(summary["settings"]["tol"])
+    for tol in tolerances - {0}:
+        ax.axhline(tol, color="0.4", linestyle="--", linewidth=0.8)
+    ax.legend(frameon=False)
+    target = target or outs[0] / "history.png"
+    figure.savefig(target, dpi=160)
+    return target
