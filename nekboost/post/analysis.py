@@ -1,0 +1,247 @@
+"""Everything that the report says about a flow, before anything is drawn or written."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nekboost.post.flow import Flow, require_positive
+from nekboost.post.forces import body_forces, wall_forces
+from nekboost.post.probe import Probe, grid_points
+from nekboost.post.roughness import Roughness, Table, analyse_roughness, looks_like_roughness
+from nekboost.post.separation import WallLine, recirculation_length, separation_points, wall_lines
+from nekboost.post.volume import VolumeFields, balancing_viscosity, sweep_volume
+from nekboost.post.walls import Body, Walls, find_walls
+from nekboost.version import __version__
+
+REPORT_VERSION = 1
+Progress = Callable[[str, float], None]  # what is being done, and the fraction of all that is done
+
+_HEADLINE = ("drag_coefficient", "lift_coefficient", "recirculation_length")
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`quantities` is the content of report.json, and `tables` that of the CSV files."""
+
+    flow: Flow
+    quantities: dict[str, Any]
+    tables: dict[str, Table]
+    volume: VolumeFields
+    walls: Walls
+    wall_lines: list[WallLine]
+    centre_z: float | None  # the x-y plane in which a 3D flow is examined
+    speed: float | None  # the reference velocity
+    roughness: Roughness | None
+
+    @property
+    def body(self) -> Body | None:
+        return self.walls.bodies[0] if self.walls.bodies else None
+
+
+def analyse(
+    flow: Flow,
+    reference_velocity: float | None = None,
+    reference_area: float | None = None,
+    roughness: bool | None = None,
+    progress: Progress = lambda task, fraction: None,
+) -> Analysis:
+    """Measure a flow. By default the roughness report is made if the flow looks like one."""
+    require_positive("The reference velocity (--ref-velocity)", reference_velocity)
+    require_positive("The reference area (--ref-area)", reference_area)
+    volume = sweep_volume(flow, lambda done: progress("Gradients and integrals", 0.7 * done))
+    progress("Walls and forces", 0.7)
+    walls = find_walls(flow)
+    stream = None if walls.stream is None else float(np.linalg.norm(walls.stream))
+    speed = reference_velocity or stream
+    centre = _centre_plane(flow, walls.bodies[0] if walls.bodies else None)
+    lines = wall_lines(flow, walls.faces, centre)
+    notes = [*_caveats(flow, volume), *walls.notes]
+    bodies = [_body(flow, walls, body, speed, reference_area, notes) for body in walls.bodies]
+    if len(bodies) > 1:
+        notes.append(f"There are {len(bodies)} bodies; the headline figures are the first one's.")
+    progress("Profiles", 0.8)
+    plate = None
+    if roughness or (roughness is None and looks_like_roughness(flow, walls)):
+        plate = analyse_roughness(flow, walls, speed)
+    quantities = {
+        "format": "nekboost-report",
+        "version": REPORT_VERSION,
+        "nekboost": __version__,
+        **_provenance(flow),
+        **{key: bodies[0][key] for key in _HEADLINE if bodies and key in bodies[0]},
+        **volume.quantities,
+        "walls": {
+            "source": walls.source,
+            "faces": len(walls.faces),
+            "area": walls.faces.areas.sum(),
+            "force": wall_forces(flow, walls.faces),
+        },
+        "bodies": bodies,
+        "separation": {
+            "plane_z": centre,
+            "points": [point for line in lines for point in separation_points(line)],
+        },
+        **({"roughness": plate.quantities} if plate else {}),
+        "notes": list(dict.fromkeys(notes)),
+    }
+    tables = _tables(flow, walls, lines, centre, volume) | (plate.tables if plate else {})
+    return Analysis(flow, plain(quantities), tables, volume, walls, lines, centre, speed, plate)
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON types: what is not a finite number becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _centre_plane(flow: Flow, body: Body | None) -> float | None:
+    if flow.mesh.dimension == 2:
+        return None
+    return float(body.centre[2] if body else (flow.mesh.lower[2] + flow.mesh.upper[2]) / 2)
+
+
+def _provenance(flow: Flow) -> dict[str, Any]:
+    run, mesh, fluid = flow.run, flow.mesh, flow.fluid
+    return {
+        "field": {
+            "path": flow.path and str(flow.path.resolve()),
+            "time": flow.field.time,
+            "step": flow.field.step,
+            "variables": list(flow.field.variables()),
+            "bits": 8 * flow.field.word_size,
+        },
+        "converged": run and run.converged,
+        "run": run
+        and {
+            "folder": str(run.folder.resolve()),
+            **{key: run.summary.get(key) for key in ("status", "steps", "residual")},
+        },
+        "fluid": {
+            "reynolds_number": flow.kinematic_viscosity and 1 / flow.kinematic_viscosity,
+            "viscosity": fluid.viscosity,
+            "density": fluid.density,
+            "source": fluid.source if fluid.viscosity else None,
+        },
+        "mesh": {
+            "dimension": mesh.dimension,
+            "axisymmetric": mesh.axisymmetric,
+            "elements": mesh.element_count,
+            "lx1": mesh.points_per_edge,
+            "points": flow.velocity[0].size,
+            "lower": mesh.lower,
+            "upper": mesh.upper,
+        },
+    }
+
+
+def _caveats(flow: Flow, volume: VolumeFields) -> list[str]:
+    notes = []
+    if flow.run and not flow.run.converged:
+        notes.append(
+            f"NOT CONVERGED: the run ended with status {flow.run.summary.get('status')}. "
+            "This is its best field, not a base flow."
+        )
+    notes += flow.notes
+    viscosity = flow.fluid.viscosity
+    if viscosity is None:
+        notes.append(
+            "No Reynolds number was given or found, so viscous and total forces, their "
+            "coefficients, skin friction and the Blasius comparison are left out. Give --re."
+        )
+    if flow.field.pressure is None:
+        notes.append("The field holds no pressure, so pressure and total forces are left out.")
+    fitted, misfit = balancing_viscosity(flow) or (0.0, 1.0)
+    if fitted > 0 and misfit < 0.1 and not math.isclose(fitted, viscosity or 0, rel_tol=0.05):
+        instead = f", not {1 / viscosity:.4g}. Check --re" if viscosity else ""
+        notes.append(f"The field fits the steady equations at Re ≈ {1 / fitted:.3g}{instead}.")
+    if solids := len(flow.stored.element_ids) - flow.mesh.element_count:
+        notes.append(f"The last {solids} elements are taken to be solid, and are left out.")
+    tail = volume.quantities["resolution"]
+    if tail["max"] > 0.01:
+        notes.append(
+            f"The highest Legendre modes reach {tail['max']:.1%} of the top speed in element "
+            f"{tail['worst_element']}: the flow is poorly resolved there."
+        )
+    return notes
+
+
+def _body(
+    flow: Flow, walls: Walls, body: Body, speed: float | None, area: float | None, notes: list[str]
+) -> dict[str, Any]:
+    direction = np.eye(flow.mesh.dimension)[0]
+    if walls.stream is not None:
+        direction = walls.stream / np.linalg.norm(walls.stream)
+    result = {
+        "lower": body.lower,
+        "upper": body.upper,
+        "on_plate": body.on_plate,
+        "mirrored_in": {"xyz"[axis]: level for axis, level in body.mirrors.items()},
+        **body_forces(flow, body, direction, speed, area),
+    }
+    notes += [
+        f"The symmetry plane {'xyz'[axis]} = {level:g} cuts the body. Its forces, reference area "
+        "and reversed-flow volumes are the whole body's; other integrals cover the mesh only."
+        for axis, level in body.mirrors.items()
+    ]
+    if speed is None:
+        notes.append("No stream enters at the lowest x. For coefficients, give --ref-velocity.")
+    elif direction[1]:
+        notes.append("The stream is not along x, so the recirculation length is left out.")
+    else:
+        lines = wall_lines(flow, walls.faces, _centre_plane(flow, body)) if body.on_plate else []
+        length = recirculation_length(flow, body, lines)
+        result["recirculation_length"] = length
+        if length is None:
+            notes.append("The reversed flow behind a body reaches the outlet or another wall.")
+    return result
+
+
+def _tables(
+    flow: Flow, walls: Walls, lines: list[WallLine], z: float | None, volume: VolumeFields
+) -> dict[str, Table]:
+    spectrum = volume.spectrum / (flow.top_speed or 1.0)
+    tables = {
+        "profiles": _profiles(flow, walls, z),
+        "legendre_spectrum": {
+            "degree": np.arange(spectrum.shape[1]),
+            "median": np.median(spectrum, axis=0),
+            "percentile_99": np.percentile(spectrum, 99, axis=0),
+            "max": spectrum.max(axis=0),
+        },
+    }
+    if lines:
+        rows = [
+            [np.full(len(line.arc), number), line.arc, *line.points, line.shear_along]
+            for number, line in enumerate(lines, start=1)
+        ]
+        columns = np.concatenate(rows, axis=1)
+        shear = dict(zip(("wall", "arc", "x", "y", "shear_rate"), columns, strict=True))
+        if flow.fluid.viscosity:
+            shear["shear_stress"] = flow.fluid.viscosity * shear["shear_rate"]
+        tables["wall_shear"] = shear
+    return tables
+
+
+def _profiles(flow: Flow, walls: Walls, z: float | None) -> Table:
+    """The velocity across the flow, behind the body or else all along the domain."""
+    lower, upper = flow.mesh.lower, flow.mesh.upper
+    stations = np.linspace(lower[0], upper[0], 7)[1:-1]
+    bottom, top = lower[1], upper[1]
+    if walls.bodies:
+        body = walls.bodies[0]
+        size = min(body.height, (upper[0] - body.upper[0]) / 8.5)
+        stations = body.upper[0] + size * np.array([0.5, 1, 2, 4, 8])
+        bottom = max(bottom, body.lower[1] - 3 * body.height)
+        top = min(top, body.upper[1] + 3 * body.height)
+    points = grid_points(stations, np.linspace(bottom, top, 301), *([] if z is None else [z]))
+    velocity = Probe(flow.mesh, points).sample(flow.velocity)
+    columns = [*zip("xyz", points, strict=False), *zip("uvw", velocity, strict=False)]
+    return {name: values.ravel() for name, values in columns}

@@ -1,0 +1,79 @@
+"""Which figures a flow gets, and their files."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+
+import matplotlib.style
+
+from nekboost.coupling.records import HISTORY, read_history
+from nekboost.errors import NekboostError
+from nekboost.post.analysis import Analysis, Progress
+from nekboost.post.figures import curves, planes
+from nekboost.post.figures.style import RC, Picture
+from nekboost.post.figures.view import View, choose_view
+from nekboost.post.figures.vortices import vortices_picture
+
+
+def save_figures(
+    analysis: Analysis,
+    folder: Path,
+    limits: Sequence[float] | None = None,
+    lambda2: float | None = None,
+    progress: Progress = lambda task, fraction: None,
+) -> list[tuple[Path, str]]:
+    """Write each figure as PNG and PDF. Returns the PNG files with their captions."""
+    recipes = _recipes(analysis, choose_view(analysis, limits), lambda2)
+    saved = []
+    # A user's matplotlibrc may ask for LaTeX, or for a dark background.
+    with matplotlib.style.context(["default", RC]):
+        for count, (name, draw) in enumerate(recipes.items()):
+            progress(f"Drawing {name.replace('_', ' ')}", count / len(recipes))
+            figure, caption = draw()
+            if analysis.quantities["converged"] is False:  # the warning must travel with it
+                figure.text(1, 1, "not converged", color="#a40e26", ha="right", va="bottom")
+            figure.savefig(folder / f"{name}.png")
+            figure.set_layout_engine("none")
+            figure.savefig(folder / f"{name}.pdf")
+            saved.append((folder / f"{name}.png", caption))
+    return saved
+
+
+def _recipes(
+    analysis: Analysis, view: View, lambda2: float | None
+) -> dict[str, Callable[[], Picture]]:
+    flow, plate = analysis.flow, analysis.roughness
+    pressure, temperature = flow.field.pressure, flow.field.temperature
+    sampled = cache(lambda: planes.main_planes(analysis, view))
+    recipes: dict[str, Callable[[], Picture]] = {}
+    if flow.run:
+        try:
+            history = read_history(flow.run.folder)
+            recipes["convergence"] = lambda: curves.convergence_picture(history)
+        except NekboostError:
+            analysis.quantities["notes"].append(
+                f"The run's {HISTORY} is missing or damaged, so its figure is left out."
+            )
+    recipes["velocity"] = lambda: planes.velocity_picture(sampled())
+    recipes["vorticity"] = lambda: planes.vorticity_picture(sampled())
+    if pressure is not None:
+        recipes["pressure"] = lambda: planes.pressure_picture(sampled(), pressure)
+    if temperature is not None:
+        recipes["temperature"] = lambda: planes.temperature_picture(sampled(), temperature)
+    if flow.mesh.dimension == 3:
+        recipes["cross_planes"] = lambda: planes.cross_planes_picture(analysis, view)
+        recipes["vortices"] = lambda: vortices_picture(analysis, view, lambda2)
+        if len(analysis.walls.plate):
+            recipes["plate_shear"] = lambda: planes.plate_shear_picture(analysis, view)
+    if analysis.wall_lines:
+        recipes["wall_shear"] = lambda: curves.wall_shear_picture(analysis, view)
+    if plate:
+        recipes["plate_profiles"] = lambda: curves.plate_profiles_picture(plate, view)
+        recipes["boundary_layer"] = lambda: curves.boundary_layer_picture(plate)
+        if "streaks" in plate.tables:
+            recipes["streaks"] = lambda: curves.streaks_picture(plate)
+    else:
+        recipes["profiles"] = lambda: curves.profiles_picture(analysis.tables["profiles"])
+    spectrum = analysis.tables["legendre_spectrum"]
+    recipes["legendre_spectrum"] = lambda: curves.spectrum_picture(spectrum)
+    return recipes

@@ -1,0 +1,182 @@
+"""A flow: a velocity field on its mesh, with the fluid and whatever else is known about it."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nekboost.errors import NekboostError
+from nekboost.nek.field import Field
+from nekboost.nek.field_grid import sibling_with_coordinates, with_coordinates
+from nekboost.nek.field_header import read_all_headers
+from nekboost.nek.field_reader import read_field
+from nekboost.nek.mesh_reader import MeshFile, is_mesh_file, read_mesh
+from nekboost.post import case_files
+from nekboost.post.case_files import Fluid, Run
+from nekboost.post.spectral import SpectralMesh
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """`stored` is the field as read; `field` leaves out its solid elements."""
+
+    stored: Field
+    fluid: Fluid = Fluid()
+    path: Path | None = None
+    run: Run | None = None
+    mesh_file: MeshFile | None = None
+    case: dict[str, Any] = dataclasses.field(default_factory=dict)
+    inputs: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def field(self) -> Field:
+        # Nek5000 numbers solid elements last, and writes zero velocity there.
+        assert self.stored.velocity is not None
+        ids = self.stored.element_ids
+        if self.mesh_file is not None:
+            count = int(np.searchsorted(ids, self.mesh_file.fluid_elements, side="right"))
+        else:
+            moving = self.stored.velocity.reshape(self.stored.dimension, len(ids), -1).any((0, 2))
+            count = len(ids) - int(np.argmax(moving[::-1]))
+        return self.stored if count in (0, len(ids)) else self.stored.subset(np.arange(count))
+
+    @cached_property
+    def mesh(self) -> SpectralMesh:
+        assert self.field.coordinates is not None
+        return SpectralMesh(self.field.coordinates, self.fluid.axisymmetric)
+
+    @property
+    def velocity(self) -> np.ndarray:
+        assert self.field.velocity is not None
+        return self.field.velocity
+
+    @cached_property
+    def top_speed(self) -> float:
+        return math.sqrt(np.einsum("i...,i...", self.velocity, self.velocity, dtype=float).max())
+
+    @property
+    def kinematic_viscosity(self) -> float | None:
+        return self.fluid.viscosity and self.fluid.viscosity / self.fluid.density
+
+
+def load_flow(
+    source: str | Path,
+    re: float | None = None,
+    mesh: str | Path | None = None,
+    axisymmetric: bool = False,
+) -> Flow:
+    """Load a field file, or the field of the run whose output folder is `source`.
+
+    `re` means what `viscosity = -re` means in a .par. `mesh` is a .re2, or a field file with
+    coordinates.
+    """
+    require_positive("The Reynolds number (--re)", re)
+    path, run = locate_field(source)
+    field = read_field(path)
+    if field.velocity is None:
+        raise NekboostError(
+            f"{path} holds no velocity (only {', '.join(field.variables()) or 'coordinates'}). "
+            "Give an output that does."
+        )
+    notes: list[str] = []
+    case = run.solver.get("case") if run else None
+    given = None if mesh is None else Path(mesh)
+    field, grid = _on_grid(field, path, given, notes)
+    mesh_file = _mesh_file(field, path, given, case, notes)
+    fluid = _fluid(path, run, re, notes)
+    if axisymmetric and field.dimension == 3:
+        raise NekboostError(f"{path} is a 3D field, so --axisymmetric does not apply. Omit it.")
+    fluid = replace(
+        fluid, axisymmetric=field.dimension == 2 and (axisymmetric or fluid.axisymmetric)
+    )
+    inputs = [header.path for header in read_all_headers(path)]
+    inputs += [other for other in (grid, given, mesh_file and mesh_file.path) if other]
+    description = case_files.case_description(path)
+    return Flow(field, fluid, path, run, mesh_file, description, tuple(inputs), tuple(notes))
+
+
+def locate_field(source: str | Path) -> tuple[Path, Run | None]:
+    """The field file that `source` stands for, and the run that wrote it, if known."""
+    path = Path(source)
+    if path.name == "summary.json" and path.is_file():
+        path = path.parent
+    if path.is_dir():
+        run = case_files.run_in(path)
+        return run.field, run
+    return path, case_files.run_that_wrote(path) if path.is_file() else None
+
+
+def require_positive(name: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise NekboostError(f"{name} must be a positive number, not {value:g}.")
+
+
+def _on_grid(
+    field: Field, path: Path, given: Path | None, notes: list[str]
+) -> tuple[Field, Path | None]:
+    if given is not None and not given.is_file():
+        raise NekboostError(f"There is no mesh or field file {given} (--mesh). Check the name.")
+    # The field's own coordinates beat a .re2, which lacks what usrdat2 did to the mesh.
+    if field.coordinates is not None and (given is None or is_mesh_file(given)):
+        return field, None
+    source = given or sibling_with_coordinates(path, field)
+    if source is None:
+        raise NekboostError(
+            f"{path} holds no coordinates, and no output of the same case beside it does. "
+            "Give --mesh with a field file that has them (often case0.f00001) or the .re2."
+        )
+    notes.append(f"The coordinates come from {source.name}.")
+    if is_mesh_file(source):
+        notes[-1] += " Changes that the .usr file makes to the mesh are not in them."
+    return with_coordinates(field, source), source
+
+
+def _mesh_file(
+    field: Field, path: Path, given: Path | None, case: str | None, notes: list[str]
+) -> MeshFile | None:
+    chosen = given if given is not None and is_mesh_file(given) else None
+    source = chosen or case_files.case_file(path, ".re2", case)
+    if source is None:
+        return None
+    try:
+        mesh = read_mesh(source)
+        if (mesh.dimension, mesh.element_count) != (field.dimension, len(field.element_ids)):
+            raise NekboostError(
+                f"{source} has {mesh.element_count} elements in {mesh.dimension}D, the field "
+                f"{len(field.element_ids)} in {field.dimension}D. Give its own mesh with --mesh."
+            )
+    except NekboostError as error:
+        if chosen:
+            raise
+        notes.append(f"The mesh beside the field was not used: {error}")
+        return None
+    return mesh
+
+
+def _fluid(path: Path, run: Run | None, re: float | None, notes: list[str]) -> Fluid:
+    solver = run.solver if run else {}
+    recorded = solver.get("viscosity")
+    recorded = recorded if isinstance(recorded, int | float) and recorded > 0 else None
+    try:
+        fluid = case_files.fluid_beside(path, solver.get("case"))
+    except NekboostError as error:
+        if re is None and recorded is None:
+            raise
+        notes.append(f"The parameter file beside the field was not used: {error}")
+        fluid = Fluid()
+    # The run recorded what Nek5000 really used; the .par may have been edited since.
+    if recorded is not None:
+        density = solver.get("density") or fluid.density
+        fluid = replace(fluid, viscosity=recorded, density=density, source="summary.json")
+    if re is not None:
+        if fluid.viscosity and not math.isclose(fluid.viscosity * re, 1, rel_tol=1e-4):
+            notes.append(f"--re {re:g} overrides Re = {1 / fluid.viscosity:g} of {fluid.source}.")
+        fluid = replace(fluid, viscosity=1 / re, source="--re")
+    if fluid.variable_properties:
+        notes.append("The case has variable properties; this report takes them as constant.")
+    return fluid
