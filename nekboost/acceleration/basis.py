@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nekboost.acceleration.rows import Array, allocate, block_length, blocks
+from nekboost.acceleration.compaction import compact
+from nekboost.acceleration.rows import Array, allocate_padded, block_length, blocks
 from nekboost.acceleration.space import EPSILON, Space, length
 
 # A remainder is a new direction if it exceeds the round-off of its projection by this factor.
@@ -26,12 +27,13 @@ class Basis:
     """The orthonormal vectors are the rows of `mixing @ rows`.
 
     A stored row has had one pass of Gram-Schmidt. The second pass and the normalisation are
-    recorded in the small lower triangle `mixing` instead of being applied to the row.
+    recorded in the small matrix `mixing` instead of being applied to the row.
     """
 
     def __init__(self, space: Space, capacity: int) -> None:
         self._space = space
-        self.storage = allocate(capacity, space.measured)
+        self._padded = allocate_padded(capacity, space.measured)
+        self.storage = self._padded[:, : space.measured]
         self.mixing = np.zeros((0, 0))
 
     def __len__(self) -> int:
@@ -51,7 +53,7 @@ class Basis:
         `scale` is the larger norm of the two. Only the first unused row is written.
         """
         # A power of two changes no digit, and keeps the squares below within range.
-        shrink = math.ldexp(1.0, min(1000, -math.frexp(scale)[1]))
+        shrink = 1.0 if 1e-30 < scale < 1e30 else math.ldexp(1.0, min(1000, -math.frexp(scale)[1]))
         known, space = len(self), self._space
         rows, extended, new = self.rows, self.storage[: known + 1], self.storage[known]
         combination = estimate @ self.mixing
@@ -62,7 +64,8 @@ class Basis:
             space.difference(previous, residual, block, out=part)
             if known:
                 part -= combination @ rows[:, block]
-            part *= shrink
+            if shrink != 1.0:
+                part *= shrink
             products += extended[:, block] @ part
             with_residual += part @ space.weighted(residual, block)
         sums[-1] = with_residual
@@ -72,7 +75,7 @@ class Basis:
         round_off = length(leftover)
         remainder = math.sqrt(max(0.0, sums[known] - round_off**2))
         coordinates = estimate + leftover / shrink
-        if remainder <= max(_ABOVE_ROUND_OFF * round_off, EPSILON**2):
+        if remainder <= max(_ABOVE_ROUND_OFF * round_off, EPSILON**2 * scale * shrink):
             return Candidate(coordinates)
         return Candidate(
             np.append(coordinates, remainder / shrink),
@@ -89,15 +92,7 @@ class Basis:
 
     def compact(self, kept: Array) -> None:
         """Shrink the basis, in place, to the combinations in the orthonormal columns of `kept`."""
-        transform = kept.T @ self.mixing
-        rows, count = self.rows, len(transform)
-        span = block_length(len(self) + count)
-        scratch = np.empty((count, min(span, self._space.measured)))
-        for block in blocks(self._space.measured, span):
-            part = scratch[:, : block.stop - block.start]
-            np.matmul(transform, rows[:, block], out=part)
-            rows[:count, block] = part
-        self.mixing = np.eye(count)
+        self.mixing = compact(self._padded[: len(self)], self._space.measured, self.mixing, kept)
 
     def clear(self) -> None:
         self.mixing = np.zeros((0, 0))

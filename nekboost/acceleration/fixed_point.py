@@ -86,6 +86,8 @@ def solve(
     status: Status = "diverged"
     while all_finite(arguments.flat(x)):
         residual = _residual(step, x)
+        if residual.dtype != x.dtype:  # the map has left the real line, and the history with it
+            x, accelerator = x.astype(residual.dtype), BoostConv(**options)
         size = float(norm(residual)) if norm else length(arguments.flat(residual))
         history.append(size)
         if callback:

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from nekboost.acceleration.rows import Array, allocate, block_length, blocks
+from nekboost.acceleration.rows import VECTOR_BLOCK, Array, allocate, blocks
 from nekboost.acceleration.state import Fill, KernelState
-
-_BLOCK = block_length(5)
 
 
 class Recombination:
@@ -39,7 +37,7 @@ class Recombination:
         filled = self._filled()
         by_slot = np.zeros(len(filled))
         by_slot[self._slots] = step_length * coefficients
-        for block in blocks(len(residual), _BLOCK):
+        for block in blocks(len(residual), VECTOR_BLOCK):
             part, correction = residual[block], self._correction[block]
             if extend:
                 np.add(correction, part, out=filled[self._slots[-1], block])

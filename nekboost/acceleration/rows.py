@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_CACHED_VALUES = 80_000  # 640 kB: a block is read from memory once and reused from the L2 cache
+_CACHED_VALUES = 200_000  # 1.6 MB: a block is read from memory once and then reused from cache
 _SHORTEST_BLOCK = 1024  # below this, Python's cost per block outweighs the cache
+VECTOR_BLOCK = 16_384  # for passes that reuse only a few vectors, which then stay in the L2 cache
 
 
 def block_length(vectors: int) -> int:
@@ -26,9 +27,13 @@ def padded(size: int) -> int:
     return 8 * (-(-size // 8) | 1)
 
 
-def allocate(count: int, size: int) -> Array:
+def allocate_padded(count: int, size: int) -> Array:
     """Room for `count` vectors. The system backs a row with memory when it is first written."""
     stride = padded(size)
     raw = np.empty(count * stride + 8)
     aligned = -raw.ctypes.data % 64 // 8
-    return raw[aligned : aligned + count * stride].reshape(count, stride)[:, :size]
+    return raw[aligned : aligned + count * stride].reshape(count, stride)
+
+
+def allocate(count: int, size: int) -> Array:
+    return allocate_padded(count, size)[:, :size]

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from nekboost.acceleration.rows import Array, block_length, blocks
+from nekboost.acceleration.rows import VECTOR_BLOCK, Array, blocks
 
 Reduce = Callable[[Array], Array]
 
 EPSILON = float(np.finfo(np.float64).eps)
-_BLOCK = block_length(4)
 # Norms outside this range are squared only after a shift of their exponent.
 _SMALL, _LARGE, _SHIFT = 1e-100, 1e100, 2.0**600
 
@@ -76,14 +75,16 @@ class Space:
         products = np.zeros(0 if rows is None else len(rows))
         square = 0.0
         with np.errstate(all="ignore"):
-            for block in blocks(self.measured, _BLOCK):
+            for block in blocks(self.measured, VECTOR_BLOCK):
                 part = self.weighted(residual, block)
                 square += float(part @ part)
                 if rows is not None:
                     products += rows[:, block] @ part
             norm = math.sqrt(square)
             if not _SMALL < norm < _LARGE:
-                parts = (self.weighted(residual, block) for block in blocks(self.measured, _BLOCK))
+                parts = (
+                    self.weighted(residual, block) for block in blocks(self.measured, VECTOR_BLOCK)
+                )
                 norm = math.hypot(*map(length, parts))
         finite = math.isfinite(norm) and not math.isnan(square)
         local = np.zeros(6 + len(products))
