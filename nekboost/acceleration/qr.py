@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import blas
 
 from nekboost.acceleration.rows import Array
 from nekboost.acceleration.space import length
@@ -71,4 +72,4 @@ class UpdatedQR:
         if not self.columns:
             return np.zeros(0), 0.0
         inside = target @ self.q
-        return scipy.linalg.solve_triangular(self.r, inside, check_finite=False), length(inside)
+        return blas.dtrsv(self.r, inside), length(inside)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import blas
 
 from nekboost.acceleration.rows import VECTOR_BLOCK, Array, blocks
 
@@ -32,7 +32,7 @@ class Survey:
 
 def length(vector: Array) -> float:
     """The Euclidean norm, without overflow or underflow in the squares."""
-    return float(scipy.linalg.norm(vector, check_finite=False)) if vector.size else 0.0
+    return float(blas.dnrm2(vector)) if vector.size else 0.0
 
 
 def all_finite(vector: Array) -> bool:
