@@ -8,7 +8,20 @@ import click
 from nekboost.errors import NekboostError
 from nekboost.version import __version__
 
-_COMMANDS = ("demo", "init", "case", "run", "serve", "status", "plot", "post", "diff", "mock")
+_COMMANDS = (
+    "demo",
+    "init",
+    "case",
+    "run",
+    "serve",
+    "status",
+    "plot",
+    "post",
+    "diff",
+    "probes",
+    "panels",
+    "mock",
+)
 
 
 class _Commands(click.Group):

@@ -1,10 +1,11 @@
 """`nekboost case`: write a complete Nek5000 case."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from nekboost.cases import cylinder
+from nekboost.cases import cylinder, roughness
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 
@@ -34,8 +35,59 @@ def write_cylinder(folder: Path, reynolds: float, size: str) -> None:
     _say_what_follows(folder)
 
 
-def _say_what_follows(folder: Path) -> None:
+@command.command("roughness")
+@_folder
+@click.option(
+    "--re-k",
+    default=roughness.RoughnessOptions.re_k,
+    show_default=True,
+    help="U(k) k / ν, with the undisturbed velocity at the hemisphere's tip.",
+)
+@click.option(
+    "--k-over-delta",
+    default=roughness.RoughnessOptions.k_over_delta,
+    show_default=True,
+    help="Height over the undisturbed displacement thickness at the hemisphere's centre.",
+)
+@click.option(
+    "--size",
+    type=click.Choice(list(roughness.SIZES)),
+    default=roughness.RoughnessOptions.size,
+    show_default=True,
+    help="Sets the mesh, and the defaults of the domain and of --lx1.",
+)
+@click.option("--upstream", type=float, help="From the centre to the inflow, in k.")
+@click.option("--downstream", type=float, help="From the centre to the outflow, in k.")
+@click.option("--height", type=float, help="From the plate to the top, in k.")
+@click.option("--half-width", type=float, help="From the centre to the side, in k.")
+@click.option(
+    "--full-span/--half-span",
+    help="The half span (default) costs half as much and admits only symmetric flow.",
+)
+@click.option("--element/--no-element", default=True, help="Leave it out to check the bare plate.")
+@click.option("--lx1", type=int, help="Points along an element's edge: the polynomial order + 1.")
+def write_roughness(folder: Path, **options: Any) -> None:
+    """A hemisphere of height k on a flat plate in a Blasius boundary layer."""
+    case = roughness.write_roughness(folder, roughness.RoughnessOptions(**options))
+    body = "Hemisphere" if case["element"] else "Bare plate"
+    side = f"{-case['half_width']:g}" if case["full_span"] else "0"
+    click.echo(
+        f"{body} at Re_k = {case['re_k']:g}, k/δ* = {case['k_over_delta']:g}\n"
+        f"  flow    Re∞ = U∞ k/ν = {case['reynolds']:.6g}, "
+        f"δ* = {case['displacement_thickness']:.4g} k, "
+        f"leading edge at x = {case['leading_edge_x']:.4g} k\n"
+        f"  domain  x from {-case['upstream']:g} to {case['downstream']:g}, "
+        f"y up to {case['height']:g}, z from {side} to {case['half_width']:g}\n"
+        f"  mesh    {case['elements']:,} elements, lx1 = {case['lx1']}, "
+        f"{case['points']:,} points, Δt = {case['dt']:g}\n"
+        f"  memory  about {case['solver_bytes'] / 1e9:.1f} GB for Nek5000, "
+        f"and {case['server_bytes'] / 1e9:.1f} GB for nekboost with a window of 100"
+    )
+    _say_what_follows(folder, max(case["min_ranks"], 2))
+
+
+def _say_what_follows(folder: Path, ranks: int = 2) -> None:
     click.echo(
         f"Written to {folder}. Build it there as you always do, then:\n"
-        "    nekboost run -- mpirun -np 2 ./nek5000"
+        f"    nekboost run -- mpirun -np {ranks} ./nek5000"
     )

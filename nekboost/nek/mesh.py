@@ -139,7 +139,7 @@ class Mesh:
                     f"{bare} exterior faces of field {field} have no boundary code. "
                     "Set one, or close the gap between the elements."
                 )
-        if inverted := np.count_nonzero((self.corner_jacobians() <= 0).any(axis=1)):
+        if inverted := np.count_nonzero((np.linalg.det(self.corner_edges()) <= 0).any(axis=1)):
             raise NekboostError(
                 f"{inverted} elements are inverted or not convex. "
                 "List the corners of each anticlockwise, bottom before top."
@@ -152,15 +152,15 @@ class Mesh:
                 "Use at least three elements across a periodic direction."
             )
 
-    def corner_jacobians(self) -> NDArray[np.float64]:
-        """At each corner, the volume spanned by the straight edges that meet there."""
+    def corner_edges(self) -> NDArray[np.float64]:
+        """For each element and corner, a matrix whose columns are the edges along r, s (and t)."""
         offsets = CORNER_OFFSETS[: 2**self.dimension, : self.dimension]
         edges = []
         for axis, step in enumerate(np.eye(self.dimension, dtype=int)):
             across = ((offsets ^ step)[:, None] == offsets).all(axis=2).argmax(axis=1)
             forward = 1 - 2 * offsets[:, axis, None]
             edges.append((self.corners[:, across] - self.corners) * forward)
-        return np.linalg.det(np.stack(edges, axis=-1))
+        return np.stack(edges, axis=-1)
 
 
 def block_corners(nodes: ArrayLike) -> NDArray[np.float64]:

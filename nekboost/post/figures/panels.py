@@ -1,0 +1,72 @@
+"""One figure of a 3D case: the unsteady flow, the base flow, and how the runs converged."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+
+from nekboost.coupling.records import read_history, read_summary
+from nekboost.errors import NekboostError
+from nekboost.post.analysis import Analysis, analyse
+from nekboost.post.convergence_figure import draw_convergence
+from nekboost.post.figures.style import COLOURS, RC, new_figure
+from nekboost.post.figures.view import View, choose_view
+from nekboost.post.figures.vortices import default_level, draw_vortices
+from nekboost.post.flow import load_flow
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def draw_panels(
+    unsteady: Path, base_flow: Path, runs: Sequence[Path], target: Path, level: float | None = None
+) -> None:
+    """Both flows are shown by the same surface λ2 = `level`, from the same point of view."""
+    if target.suffix.lower() not in _FORMATS:
+        raise NekboostError(f"Cannot draw {target}. End its name in {', '.join(_FORMATS)}.")
+    if target.exists():
+        raise NekboostError(f"{target} exists. Remove it, or choose another name.")
+    if level is not None and not -float("inf") < level < 0:
+        raise NekboostError(f"λ2 is negative in a vortex, so --lambda2 cannot be {level:g}.")
+    histories = [(read_history(out), _label(read_summary(out))) for out in runs]
+    flows = [_analyse_in_3d(source) for source in (unsteady, base_flow)]
+    view = choose_view(flows[1])
+    level = level or default_level(flows[1], view)
+
+    with matplotlib.rc_context(RC):
+        figure = new_figure(4.7, width=8.0)
+        axes = figure.subplot_mosaic("ab;cc", height_ratios=(1, 1))
+        for key, title, flow in zip("ab", ("Time marching", "Base flow"), flows, strict=True):
+            _draw_flow(axes[key], flow, level, view, f"({key}) {title}")
+        axes["c"].set_prop_cycle(color=COLOURS)
+        for history, label in histories:
+            draw_convergence(axes["c"], history, label)
+        axes["c"].set_title("(c) Residual")
+        axes["c"].margins(x=0)
+        axes["c"].legend(loc="upper left", bbox_to_anchor=(1, 1))
+        figure.savefig(target, dpi=160)
+
+
+def _analyse_in_3d(source: Path) -> Analysis:
+    flow = load_flow(source)
+    if flow.mesh.dimension != 3:
+        raise NekboostError(
+            f"{source} is a 2D field, and the panels show vortex surfaces. "
+            "Use `nekboost post` and `nekboost plot` for it."
+        )
+    return analyse(flow, roughness=False)
+
+
+def _draw_flow(axes: Axes, flow: Analysis, level: float, view: View, title: str) -> None:
+    colours = draw_vortices(axes, flow, level, view)
+    axes.set_title(rf"{title}, $\lambda_2 = {level:.2g}$")
+    bar = axes.inset_axes((0.66, 0.12, 0.3, 0.035))
+    axes.figure.colorbar(colours, cax=bar, orientation="horizontal").set_label("$u$", labelpad=0)
+
+
+def _label(summary: dict[str, Any]) -> str:
+    settings = summary["settings"]
+    if settings["method"] == "none":
+        return "time marching"
+    return f"{settings['method']}, N = {summary.get('window') or settings['window']}"
