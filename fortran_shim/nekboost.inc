@@ -435,7 +435,7 @@ c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2
      $ , nb_not_finite = 4, nb_too_fast = 8
 c     Exit codes, as in the table of outcomes.
-      integer, parameter :: nb_exit_input = 2, nb_exit_version = 11
+      integer, parameter :: nb_exit_input = 2
      $ , nb_exit_server_lost = 16, nb_exit_no_server = 17
      $ , nb_exit_stale = 18
 

@@ -177,6 +177,10 @@ class BoostConv:
     def reset(self) -> None:
         """Empty the history, last residual included: the next step is plain. Counts go on."""
         self.forget(self.columns)
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Keep the pairs, but make none of the last residual and the next, whose step is plain."""
         if self._history:
             self._history.recombination.pending = False
 

@@ -9,9 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from nekboost.acceleration import NonFiniteResidual
-from nekboost.coupling import stall, tuning
+from nekboost.coupling import leap, stall, tuning
 from nekboost.coupling.corrector import Corrector
 from nekboost.coupling.description import Description
+from nekboost.coupling.driver import Driver
 from nekboost.coupling.messages import (
     DT,
     FIRST_RESIDUAL,
@@ -19,19 +20,19 @@ from nekboost.coupling.messages import (
     Order,
     Report,
     ReportFlag,
-    Solver,
+    Scheme,
     Vector,
 )
 from nekboost.coupling.outcomes import RunEnded, Status
 from nekboost.coupling.pacing import Pacer
 from nekboost.coupling.progress import Progress
+from nekboost.coupling.recovery import Recovery
 from nekboost.coupling.scales import Scales, out_of_proportion
 from nekboost.coupling.settings import Settings
 
-#: The shares of a correction to try in turn when it blows the solver up.
-_DAMPING = (0.25, 0.0)
-_MOST_ROLLBACKS = 3
 _STEPS_BETWEEN_MEASUREMENTS = 50
+#: A history whose promise is missed by this factor, with no gain at all, is out of date.
+_BROKEN_PROMISE = 5
 
 
 class Journal(Protocol):
@@ -44,11 +45,9 @@ class Journal(Protocol):
 
 
 class Controller:
-    """States are never changed in place, so several names may hold the same array."""
-
     def __init__(
         self,
-        solver: Solver,
+        driver: Driver,
         description: Description,
         settings: Settings,
         corrector: Corrector,
@@ -56,21 +55,15 @@ class Controller:
         pacer: Pacer,
         journal: Journal,
     ) -> None:
-        self._solver, self._description, self._settings = solver, description, settings
-        self.corrector, self._scales = corrector, scales
+        self._driver, self._description, self._settings = driver, description, settings
+        self._corrector, self._scales = corrector, scales
         self._pacer, self._journal = pacer, journal
+        self._recovery = Recovery(corrector, journal.note)
         self.progress = Progress()
-        #: The solver's state, if known since its last step.
-        self.state: Vector | None = None
         #: The state that the stride began with, and where the run stood then.
         self.anchor: Vector | None = None
         self.progress_at_anchor: Progress | None = None
         self.best: Vector | None = None
-        self.last_report = Report(np.empty(0))
-        #: What the next order must carry besides its steps.
-        self._pending = Order()
-        #: The last stride's first and last state, and how often its correction was damped.
-        self._before_correction: tuple[Vector, Vector, int] | None = None
         #: So many steps after a jump, the scheme's history holds only its own steps.
         self._settle = description.history_steps + 2 if description.history_steps else 0
 
@@ -84,21 +77,24 @@ class Controller:
 
     def start_over(self, keep_best: bool) -> None:
         """Forgets all that was learnt about the solver's map."""
-        own, progress = self.corrector.takes_own_residual, self.progress
+        own, progress = self._corrector.takes_own_residual, self.progress
         progress.stride = 1 if own else self._settings.stride or tuning.FIRST_STRIDE
         progress.stride_chosen = own or self._settings.stride is not None
         progress.offset, progress.settling, progress.corrected = 0, True, False
         stall.give_new_chance(progress)
-        if not keep_best:
+        if not keep_best or progress.leap > 1:
             progress.residual = progress.best_residual = math.inf
+        progress.has_leapt = False
+        progress.change_leap(1)
 
-    def resume(self, state: Vector, anchor: Vector | None) -> None:
-        progress, self.anchor = self.progress, anchor
-        self.load(state, clock=progress.clock)
+    def resume(self, state: Vector, anchor: Vector | None, other_scheme: bool) -> None:
+        progress, driver, self.anchor = self.progress, self._driver, anchor
+        driver.scheme = leap.SCHEME if progress.leap > 1 else Scheme()
+        driver.load(state, progress.clock)
         if self._description.history_steps:
             # A solver's first steps are of lower order, so they are taken and thrown away.
-            self.execute(Order(steps=self._description.history_steps))
-            self.load(state, clock=progress.clock, clear_projection=True)
+            driver.execute(Order(steps=self._description.history_steps))
+            driver.load(state, progress.clock, clear_projection=True, flatten=other_scheme)
 
     def run(self) -> RunEnded:
         """Returns how the run ended while the solver still listens; raises if it does not."""
@@ -110,7 +106,7 @@ class Controller:
                 return end
             interval = self._settings.checkpoint_steps
             if self._pacer.checkpoint_due or (
-                interval and progress.step % interval == 0 and len(self.last_report.records)
+                interval and progress.step % interval == 0 and len(self._driver.last_report.records)
             ):
                 self._journal.save_checkpoint()
             if end := (self._end_stride() if progress.offset >= self._length else None):
@@ -118,44 +114,15 @@ class Controller:
             if end := self._march():
                 return end
 
-    def load(
-        self, state: Vector, clock: list[float] | None = None, clear_projection: bool = False
-    ) -> None:
-        """The solver gets this state with the next order."""
-        self.state = state
-        self._pending = Order(
-            state=state, clock=tuple(clock) if clock else None, clear_projection=clear_projection
-        )
-
-    def execute(self, order: Order) -> Report:
-        pending, self._pending = self._pending, Order()
-        report = self._solver.execute(
-            replace(
-                order,
-                state=pending.state,
-                clock=pending.clock,
-                clear_projection=pending.clear_projection,
-            )
-        )
-        if order.steps or order.return_state:
-            self.state = report.state
-        self.last_report = report
-        return report
-
-    def fetch_state(self) -> Vector:
-        if self.state is None:
-            self.execute(Order(return_state=True))
-        assert self.state is not None
-        return self.state
-
     def weights(self) -> Vector | None:
-        if self.corrector.takes_own_residual:
-            return self.corrector.own_weights
+        if self._corrector.takes_own_residual:
+            return self._corrector.own_weights
         return self._scales.weights(self.progress.weighted_scales)
 
     @property
     def _length(self) -> int:
-        return self._settle if self.progress.settling else self.progress.stride
+        progress = self.progress
+        return self._settle if progress.settling else progress.stride // progress.leap
 
     @property
     def _probe(self) -> int:
@@ -174,7 +141,7 @@ class Controller:
                 f"--max-steps {self._settings.max_steps} is reached. "
                 "Continue with --resume and a higher limit.",
             )
-        if self.last_report.flags & ReportFlag.LAST_STEP:
+        if self._driver.last_report.flags & ReportFlag.LAST_STEP:
             return RunEnded(
                 Status.SOLVER_FINISHED,
                 "the solver reached its own last step. "
@@ -195,16 +162,13 @@ class Controller:
             limits.append(settings.checkpoint_steps - progress.step % settings.checkpoint_steps)
         steps = int(min(limits))
         follows = settings.inner_tolerances == "follow" and progress.guide > 0
-        target = self._description.cfl_target
-        usual = max(target, progress.cfl)
-        guarded = progress.corrections > 0
+        entry_limit, limit = self._recovery.cfl_limits(progress, self._description)
         report = self._step(
             Order(
                 steps=steps,
                 return_state=progress.offset + steps == self._length,
-                entry_cfl_limit=1.5 * usual if progress.corrected else 0.0,
-                # Without our corrections, only Nek5000's own limit applies.
-                cfl_limit=3 * usual if guarded else 10 * target * self._description.fixed_dt,
+                entry_cfl_limit=entry_limit,
+                cfl_limit=limit,
                 tolerances=self._tolerances(progress.guide) if follows else (),
             )
         )
@@ -226,7 +190,7 @@ class Controller:
     def _step(self, order: Order) -> Report:
         """Takes steps that count, and records them."""
         began = time.monotonic()
-        report = self.execute(order)
+        report = self._driver.execute(order)
         self._pacer.after_steps(len(report.records), time.monotonic() - began)
         if len(report.records):
             progress = self.progress
@@ -241,14 +205,14 @@ class Controller:
     def _converged(self) -> bool:
         """Judged on steps that no correction touched, solved tightly enough to be believed."""
         progress, tol = self.progress, self._settings.tol
-        if not progress.residual <= min(tol, progress.verify_below):
+        if progress.leap > 1 or not progress.residual <= min(tol, progress.verify_below):
             return False
         if not self._settle:
             return True
-        if self._steps_left < self._settle or self.last_report.flags & ReportFlag.LAST_STEP:
+        if self._steps_left < self._settle or self._driver.last_report.flags & ReportFlag.LAST_STEP:
             return False
-        state, claimed = self.fetch_state(), progress.residual
-        if len(self._scales.names) > 1 or self._scales.names != ["velocity"]:
+        state, claimed = self._driver.fetch_state(), progress.residual
+        if self._scales.names != ["velocity"]:
             self._measure(state)
         corrected, progress.corrected = progress.corrected, False
         report = self._step(Order(self._settle, return_state=True, tolerances=self._tolerances(0)))
@@ -262,25 +226,25 @@ class Controller:
         progress.corrected, progress.verify_below = corrected, 0.9 * claimed
         if not math.isfinite(progress.residual):
             progress.residual = claimed
-        self.load(state, clear_projection=not whole)
+        self._driver.load(state, clear_projection=not whole)
         return False
 
-    def _measure(self, state: Vector) -> float:
-        """Updates the fields' sizes. Returns how straight the stride's path was, from 0 to 1."""
+    def _measure(self, state: Vector) -> tuple[float, float]:
+        """Updates the fields' sizes. Returns the chord of the stride's path, and its length."""
         progress = self.progress
         sizes, changes = self._scales.measure(state, self.anchor)
         progress.scales = np.maximum(sizes, progress.scales or 0.0).tolist()
         progress.scaled_at = progress.step
         relative = 1 / np.where(np.array(progress.scales) > 0, progress.scales, 1.0)
-        path = float(np.linalg.norm(np.multiply(progress.path or 0.0, relative)))
-        return float(np.linalg.norm(changes * relative)) / path if path else 1.0
+        path = np.multiply(progress.path or 0.0, relative)
+        return float(np.linalg.norm(changes * relative)), float(np.linalg.norm(path))
 
     def _end_stride(self) -> RunEnded | None:
-        progress, settings, corrector = self.progress, self._settings, self.corrector
-        state = self.fetch_state()
-        progress.cfl = self.last_report.cfl
+        progress, settings, corrector = self.progress, self._settings, self._corrector
+        state = self._driver.fetch_state()
+        progress.cfl = self._driver.last_report.cfl / progress.leap
         if progress.residual < progress.best_residual:
-            self.best, progress.best_clock = state, progress.clock
+            self.best = state
             progress.best_residual, progress.best_step = progress.residual, progress.step
         stall.note_residual(progress)
         if end := self._check_stall():
@@ -289,16 +253,17 @@ class Controller:
         learns = corrector.takes_own_residual or not progress.settling
         due = progress.step - progress.scaled_at >= _STEPS_BETWEEN_MEASUREMENTS
         if not corrector.takes_own_residual and (due or not corrector.short or progress.settling):
-            straightness = self._measure(state)
-            import os
-
-            if os.environ.get("X_LOG"):
-                self._journal.note(
-                    f"straight {straightness:.3f} res {progress.residual:.2e} pred {corrector.kernel.predicted_reduction:.3f}"
-                )
+            chord, path = self._measure(state)
+            if learns and not corrector.short:
+                self._review_history(chord)
             if learns and settings.stride is None:
-                learns = self._tune_stride(straightness)
+                learns = self._tune_stride(chord / path if path else 1.0)
         learns &= progress.step >= settings.start and settings.method != "none"
+        if learns and self._leap_pays():
+            self._journal.note(f"taking OIFS steps {leap.FACTOR} times as long")
+            self._change_scheme(leap.FACTOR, state)
+            corrector.kernel.reset()
+            learns = False
 
         following = state
         if learns:
@@ -311,10 +276,15 @@ class Controller:
                 following = corrector.correct(anchor, state)
             except NonFiniteResidual:
                 return self._recover("values that are not finite")
-            self._before_correction = anchor, state, 0
-            self.load(following)
+            progress.promised_change = progress.change * corrector.kernel.predicted_reduction
+            self._recovery.remember(anchor, state)
+            self._driver.load(following)
         corrected = learns and corrector.kernel.predicted_reduction < 1
         progress.corrections += corrected
+        if progress.leap > 1 and (reason := self._reason_to_hand_back()):
+            self._journal.note(f"{reason}: going on with the case's own scheme")
+            self._change_scheme(1, following)
+            self._recovery.forget()
         self._begin_stride(following, corrected)
         return None
 
@@ -325,85 +295,88 @@ class Controller:
         self.anchor, self.progress_at_anchor = state, copy.copy(progress)
 
     def _start_history(self) -> None:
-        progress = self.progress
-        if self.corrector.started:
+        progress, corrector = self.progress, self._corrector
+        if corrector.started:
             self._journal.note("the fields have changed in proportion: starting a new history")
-        progress.earlier_rejections += self.corrector.kernel.rejected
+        progress.earlier_rejections += corrector.kernel.rejected
         progress.weighted_scales = progress.scales
-        self.corrector.start_history(self.weights())
+        corrector.start_history(self.weights())
+
+    def _review_history(self, change: float) -> None:
+        progress, kernel = self.progress, self._corrector.kernel
+        expected = max(progress.change, _BROKEN_PROMISE * progress.promised_change)
+        if progress.corrected and change > expected:
+            kernel.forget(kernel.columns // 2)
+        progress.change = change
 
     def _tune_stride(self, straightness: float) -> bool:
         """Whether the stride just ended is one to learn from."""
         progress = self.progress
-        chosen = progress.stride_chosen
-        stride = tuning.next_stride(progress, straightness, 1.0)
-        changed, progress.stride = stride != progress.stride, stride
+        stride, chosen = progress.stride, progress.stride_chosen
+        tuning.retune_stride(progress, straightness, self._crossing_steps)
+        changed = progress.stride != stride
         if changed:
-            self.corrector.kernel.reset()
+            self._corrector.kernel.reset()
         if progress.stride_chosen and (changed or not chosen):
-            span = stride * progress.clock[1]
-            self._journal.note(f"stride {stride} steps ({span:.3g} time units)")
+            span = progress.stride * progress.dt
+            self._journal.note(f"stride {progress.stride} steps ({span:.3g} time units)")
         return not changed
 
-    def _check_stall(self) -> RunEnded | None:
+    @property
+    def _crossing_steps(self) -> float:
+        """How many of the case's steps the flow needs to cross the domain; 0 without a flow."""
         progress = self.progress
-        crossing = 0.0
-        if self._scales.names[0] == "velocity" and progress.scales and progress.scales[0]:
-            crossing = min(self._scales.extent / progress.scales[0] / progress.clock[1], 1e5)
-        patience = stall.patience(progress, self._settings, self.corrector.window, crossing)
+        if self._scales.names[0] != "velocity" or not (progress.scales and progress.scales[0]):
+            return 0.0
+        return min(self._scales.extent / progress.scales[0] / progress.dt, 1e5)
+
+    def _leap_pays(self) -> bool:
+        return leap.is_allowed(self._settings, self._description) and leap.pays(
+            self.progress, self._settings.tol, self._scales.extent
+        )
+
+    def _reason_to_hand_back(self) -> str:
+        return leap.reason_to_end(
+            self.progress, self._settings.tol, self._scales.extent, self._crossing_steps
+        )
+
+    def _change_scheme(self, factor: int, state: Vector) -> None:
+        progress = self.progress
+        progress.change_leap(factor)
+        progress.has_leapt = True
+        # Residuals of one scheme say nothing of the other's.
+        progress.best_residual = progress.change = math.inf
+        stall.give_new_chance(progress)
+        self._corrector.kernel.interrupt()
+        self._driver.scheme = leap.SCHEME if factor > 1 else Scheme()
+        self._driver.load(state, progress.clock, clear_projection=True, flatten=True)
+
+    def _check_stall(self) -> RunEnded | None:
+        progress, settings = self.progress, self._settings
+        patience = stall.patience(progress, settings, self._corrector.window, self._crossing_steps)
+        if not patience or progress.leap > 1:
+            return None
         waited = progress.step - progress.gain_step
-        if patience and (waited >= patience or progress.failed_verifications >= 5):
-            remedy = stall.remedy(progress, self._settings, self._description)
-            stall.give_new_chance(progress)
-            return RunEnded(
-                Status.STALLED,
-                f"the residual has stayed near {progress.best_residual:.2e} for {waited} steps. "
-                + remedy,
-            )
-        if patience and 2 * waited >= patience and not progress.restarted_for_stall:
+        if waited >= patience or progress.failed_verifications >= 5:
+            return stall.give_up(progress, settings, self._description)
+        if 2 * waited >= patience and not progress.restarted_for_stall:
             progress.restarted_for_stall = True
             self._journal.note(f"no gain for {waited} steps: starting a new history")
-            self.corrector.kernel.reset()
+            self._corrector.kernel.reset()
         return None
 
     def _recover(self, trouble: str) -> RunEnded | None:
-        """Damps the last correction, else goes back to the best state, else gives up."""
         progress = self.progress
-        self.state = None
-        if progress.corrected and self._before_correction and self.anchor is not None:
-            anchor, plain, attempts = self._before_correction
-            share = _DAMPING[attempts]
-            self._journal.note(f"a correction led to {trouble}: keeping {share:.0%} of it")
-            self._before_correction = anchor, plain, attempts + 1
-            progress.dampings += 1
-            self._go_back(self.corrector.damp(anchor, plain, self.anchor, share), share > 0)
-            return None
-        if (
-            progress.corrections
-            and self.best is not None
-            and progress.rollbacks_since_gain < _MOST_ROLLBACKS
-        ):
-            self._journal.note(
-                f"the solver ran into {trouble}: going back to step {progress.best_step}, "
-                "with a new history"
-            )
-            progress.rollbacks += 1
-            progress.rollbacks_since_gain += 1
-            self.corrector.kernel.reset()
-            self._before_correction = None
-            self._go_back(self.best, False)
-            progress.settling = bool(self._settle)
-            return None
-        return RunEnded(
-            Status.DIVERGED,
-            f"the solver ran into {trouble} at step {progress.step}, with no correction to blame. "
-            "Check that it is stable on its own: lower its time step, refine the mesh or filter.",
-        )
-
-    def _go_back(self, state: Vector, corrected: bool) -> None:
-        progress = self.progress
+        self._driver.state = None
+        retreat = self._recovery.plan(trouble, progress, self.anchor, self.best)
+        if isinstance(retreat, RunEnded):
+            return retreat
         before = self.progress_at_anchor or progress
         progress.residual, progress.guide = before.residual, before.guide
         progress.clock = [progress.time, *before.clock[1:]]
-        self.load(state, clock=progress.clock, clear_projection=True)
-        self._begin_stride(state, corrected)
+        self._driver.load(retreat.state, progress.clock, clear_projection=True)
+        if retreat.ends_leap:
+            self._change_scheme(1, retreat.state)
+        self._begin_stride(retreat.state, retreat.corrected)
+        progress.settling = retreat.afresh and bool(self._settle)
+        return None

@@ -32,7 +32,6 @@ class Progress:
 
     best_residual: float = math.inf
     best_step: int = 0
-    best_clock: list[float] = field(default_factory=lambda: [0.0] * 5)
     #: The last residual that was a clear gain, and when it came.
     gain_residual: float = math.inf
     gain_step: int = 0
@@ -49,3 +48,19 @@ class Progress:
 
     stride_chosen: bool = False
     strides_out_of_tune: int = 0
+    #: The last stride's change of state, and what the correction promised for the next.
+    change: float = 0.0
+    promised_change: float = 0.0
+
+    #: How many of the case's steps one step spans now. `stride` and `cfl` are for the case's own.
+    leap: int = 1
+    has_leapt: bool = False
+
+    @property
+    def dt(self) -> float:
+        """The case's own time step."""
+        return self.clock[1] / self.leap
+
+    def change_leap(self, factor: int) -> None:
+        if factor != self.leap:
+            self.clock, self.leap = [self.time, *[self.dt * factor] * 4], factor

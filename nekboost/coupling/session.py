@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.coupling import checkpoint, memory, records, tuning
+from nekboost.coupling import checkpoint, leap, memory, records, tuning
 from nekboost.coupling.checkpoint import Checkpoint, Snapshot
 from nekboost.coupling.controller import Controller
 from nekboost.coupling.corrector import Corrector
+from nekboost.coupling.driver import Driver
 from nekboost.coupling.field_files import FieldFiles
 from nekboost.coupling.layout import Layout
 from nekboost.coupling.messages import FIRST_RESIDUAL, Hello, Order, Solver, Vector
@@ -25,7 +26,7 @@ from nekboost.coupling.shards import Shards
 from nekboost.errors import NekboostError
 
 #: A history is void if one of these settings changes.
-_SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length")
+_SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length", "long_steps")
 
 
 class Session:
@@ -45,8 +46,9 @@ class Session:
         description = layout.description
         self._scales = Scales(layout, shards, settings.tol)
         self._corrector = Corrector(layout, settings, shards)
+        self._driver = Driver(solver)
         self.controller = Controller(
-            solver, description, settings, self._corrector, self._scales, pacer, self
+            self._driver, description, settings, self._corrector, self._scales, pacer, self
         )
         self._timed = description.history_steps > 0
         self._per_field = len(description.field_names) > 1
@@ -155,7 +157,8 @@ class Session:
                 values["history"],
                 lambda name, rows: stored.read_into(name, rows, layout, corrector.blocks),
             )
-        controller.resume(read("state"), read("anchor") if stored.has("anchor") else None)
+        anchor = read("anchor") if stored.has("anchor") else None
+        controller.resume(read("state"), anchor, progress.leap != values["progress"]["leap"])
 
     def _change_since(self, stored: Checkpoint) -> str:
         for name in _SHAPE_THE_HISTORY:
@@ -164,6 +167,10 @@ class Session:
         if self._corrector.window < stored.values["window"]:
             return "the window is shorter"
         then, now = stored.description.parameters, self._layout.description.parameters
+        if stored.values["progress"]["leap"] > 1 and not leap.is_allowed(
+            self._settings, self._layout.description
+        ):
+            return "the time scheme has changed"
         changed = [name for name in then | now if then.get(name) != now.get(name)]
         return f"{', '.join(changed)} changed" if changed else ""
 
@@ -172,10 +179,10 @@ class Session:
         if not self._restorable or controller.progress.step == self._saved_step:
             return
         with self._pacer.checkpointing():
-            state = controller.fetch_state()
+            state = self._driver.fetch_state()
             field = None
             if self._layout.description.writes_fields:
-                controller.execute(Order(field_prefix=self._fields.prefix))
+                self._driver.execute(Order(field_prefix=self._fields.prefix))
                 field = self._shards.by_leader(self._fields.collect)
             self._save(controller.progress, state, field)
 
@@ -207,7 +214,7 @@ class Session:
     def _write_field(self, label: str) -> Path | None:
         if not self._layout.description.writes_fields:
             return None
-        self.controller.execute(Order(field_prefix=self._fields.prefix))
+        self._driver.execute(Order(field_prefix=self._fields.prefix))
         return self._shards.by_leader(lambda: self._fields.publish(label))
 
     def _write_best_field(self, end: RunEnded) -> None:
@@ -217,7 +224,7 @@ class Session:
         if end.status is not Status.DIVERGED and progress.residual <= progress.best_residual:
             progress.best_residual, progress.best_step = progress.residual, progress.step
         elif controller.best is not None:
-            controller.load(controller.best)
+            self._driver.load(controller.best)
         else:
             return
         self._files["best_field"] = self._write_field("UNCONVERGED_")
@@ -227,7 +234,7 @@ class Session:
             self._fields.discard()
 
     def _seconds(self) -> tuple[float, float]:
-        report, (solver, coupling) = self.controller.last_report, self._seconds_before
+        report, (solver, coupling) = self._driver.last_report, self._seconds_before
         return solver + report.solver_seconds, coupling + report.coupling_seconds
 
     def figures(self) -> dict[str, Any]:

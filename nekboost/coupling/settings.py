@@ -47,6 +47,13 @@ class Settings:
         "Nek5000's solver tolerances follow the residual, or stay as the case sets them.",
         kept=True,
     )
+    long_steps: str = _option(
+        "auto",
+        parse.word,
+        "auto|off",
+        "Cross the plateau with longer OIFS steps, then finish with the case's own scheme.",
+        kept=True,
+    )
     max_steps: int | None = _option(
         None, parse.whole, "N", "Stop at this step, counted from the first start."
     )
@@ -85,6 +92,7 @@ class Settings:
         self._require(
             "inner_tolerances", self.inner_tolerances in ("follow", "case"), "follow or case"
         )
+        self._require("long_steps", self.long_steps in ("auto", "off"), "auto or off")
         self._require("tau", 0 <= self.tau < 1, "at least 0 and below 1")
         self._require("timeout", 0.1 <= self.timeout <= 86400, "between 0.1s and 1d")
         for name in ("window", "stride", "every", "checkpoint_steps"):

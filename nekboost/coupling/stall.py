@@ -3,6 +3,7 @@
 import math
 
 from nekboost.coupling.description import Description
+from nekboost.coupling.outcomes import RunEnded, Status
 from nekboost.coupling.progress import Progress
 from nekboost.coupling.settings import Settings
 
@@ -46,7 +47,17 @@ def _at_rounding_level(progress: Progress) -> bool:
     return progress.best_residual * progress.clock[1] < _ROUNDING * size and progress.clock[1] > 0
 
 
-def remedy(progress: Progress, settings: Settings, description: Description) -> str:
+def give_up(progress: Progress, settings: Settings, description: Description) -> RunEnded:
+    waited, remedy = progress.step - progress.gain_step, _remedy(progress, settings, description)
+    # For the run that resumes this one.
+    give_new_chance(progress)
+    return RunEnded(
+        Status.STALLED,
+        f"the residual has stayed near {progress.best_residual:.2e} for {waited} steps. {remedy}",
+    )
+
+
+def _remedy(progress: Progress, settings: Settings, description: Description) -> str:
     if _at_rounding_level(progress):
         return "That is the level of rounding errors: raise --tol."
     if settings.inner_tolerances == "case" and description.kind == "nek5000":

@@ -1,7 +1,8 @@
 """The settings that choose themselves: window, stride and the solver's inner tolerances."""
 
-import os
+import math
 
+from nekboost.coupling import leap
 from nekboost.coupling.corrector import LONG_STRIDE
 from nekboost.coupling.messages import Vector
 from nekboost.coupling.progress import Progress
@@ -11,18 +12,35 @@ SHORT_WINDOW = 15
 FIRST_STRIDE = LONG_STRIDE
 
 _LONGEST_STRIDE = 2000
-_STRAIGHTNESS = float(os.environ.get("X_STRAIGHT", 0.8))
-_FIELD_SHARE = float(os.environ.get("X_FIELD", 1e-2))
-_DIVERGENCE_SHARE = float(os.environ.get("X_DIV", 1e-2))
+#: A stride lets the fastest fluid pass this many grid points, or is this share of the time that
+#: the flow needs to cross the domain, so that the window spans the plateau.
+_POINTS_PASSED = 90
+_SHARE_OF_CROSSING = 1 / 40
+#: Chord over path of a stride. A quarter of an oscillation has 0.9, and half of one 0.64.
+_STRAIGHT, _CURLED = 0.88, 0.45
+_STRIDES_BEFORE_SHORTENING = 3
+_FIELD_SHARE = 0.03
+_DIVERGENCE_SHARE = 0.3
 
 
-def next_stride(progress: Progress, straightness: float, decay: float) -> int:
-    if progress.stride_chosen:
-        return progress.stride
-    if straightness > _STRAIGHTNESS and progress.stride < 130:
-        return round(1.6 * progress.stride)
-    progress.stride_chosen = True
-    return progress.stride
+def retune_stride(progress: Progress, straightness: float, crossing_steps: float) -> None:
+    """Doubles the stride until it spans the flow's time scale; shortens it if that scale falls."""
+    stride = progress.stride
+    passing = _POINTS_PASSED / progress.cfl if progress.cfl > 0 else math.inf
+    wanted = min(max(passing, _SHARE_OF_CROSSING * crossing_steps), _LONGEST_STRIDE)
+    if not progress.stride_chosen:
+        grows = straightness > _STRAIGHT and wanted > 1.25 * stride
+        progress.stride = _rounded(min(2 * stride, wanted)) if grows else stride
+        progress.stride_chosen = not grows
+        return
+    too_long = straightness < _CURLED or stride > 3 * wanted
+    progress.strides_out_of_tune = progress.strides_out_of_tune + 1 if too_long else 0
+    if progress.strides_out_of_tune >= _STRIDES_BEFORE_SHORTENING:
+        progress.stride, progress.strides_out_of_tune = _rounded(min(stride / 2, wanted)), 0
+
+
+def _rounded(steps: float) -> int:
+    return max(LONG_STRIDE, leap.FACTOR * round(steps / leap.FACTOR))
 
 
 def inner_tolerances(

@@ -1,0 +1,200 @@
+c     A stand-in for Nek5000 that compiles the real shim.
+c
+c     It steps a Brusselator on a line by BDF3/EXT3,
+c        u' = a(x) - (b+1) u + u u v + D u'',  v' = b u - u u v + D v'',
+c     with closed ends and a(x) = 1 + 0.2 cos(pi x). At b = 3 the
+c     steady state is unstable, and marching ends on a limit cycle.
+c     u and v are vx and vy. An optional scalar relaxes to 1000 u.
+c     The namelist file host.nml sets the size, and faults to inject.
+#include "nekboost.inc"
+
+      module host_settings
+      integer :: elements = 8, steps = 100000, step_ms = 0
+      integer :: nan_once = -1, nan_from = -1, skip_call = -1
+      real :: b = 3., length = 1., cfl_of_u = 0.1
+      logical :: heated = .false., calls_shim = .true.
+      logical :: disk_is_full = .false.
+      character(16) :: feature = ' '
+      namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
+     $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
+      end module
+
+      program host_solver
+      use host_settings
+      use nekboost_link, only: nb_pause
+      use, intrinsic :: ieee_arithmetic
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+
+      call set_up
+      if (calls_shim) call nekboost_step
+      do while (lastep.eq.0)
+         istep = istep + 1
+         if (istep.eq.nan_once .or. (nan_from.gt.0 .and.
+     $       istep.ge.nan_from)) vx = ieee_value(1.,ieee_quiet_nan)
+         call advance
+         if (nid.eq.0) write(6,'(a,i7,a,es14.7)')
+     $      'Step',istep,', t=',time
+         if (step_ms.gt.0) call nb_pause(step_ms)
+         if (istep.ge.steps) lastep = 1
+         if (istep.eq.skip_call .or. .not.calls_shim) cycle
+         call nekboost_step
+      enddo
+      call prepost(.true.,'end')
+      call nek_die(0)
+      end
+
+      subroutine set_up
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      integer e, i, unit, status
+
+      call start_ranks(nid,np)
+      open(newunit=unit,file='host.nml',status='old',iostat=status)
+      if (status.eq.0) read(unit,host)
+      nelgt = elements
+c     Backwards and interleaved, so local order is not global order.
+      do e = nelgt-nid,1,-np
+         nelt = nelt + 1
+         lglel(nelt) = e
+         xm1(:,1,1,nelt) = [(e-1+(i-0.5)/lx1,i=1,lx1)]*length/nelgt
+      enddo
+      nelv = nelt
+      nelfld = nelt
+      bm1 = length/(lx1*nelgt)
+      volvm1 = length
+      voltm1 = length
+      vmult = 1.
+      tmult = 1.
+      vtrans = 1.
+      cpfld(1,:) = [b,1.]
+      vx = 1.2
+      vy = 2.6
+      t = 900.
+      dt = 0.01
+      param(12) = -dt
+      param(99) = -1
+      ctarg = 0.5
+      nbdinp = 3
+      instep = 1
+      nfield = merge(2,1,heated)
+      ifflow = .true.
+      iftran = .true.
+      ifheat = heated
+      ifmvbd = feature.eq.'moving'
+      iflomach = feature.eq.'lowmach'
+      ifpert = feature.eq.'perturbation'
+      session = 'host'
+      end
+
+      subroutine advance
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      real, dimension(lx1,ly1,lz1,lelt) :: fx, fy, ft
+
+      call compute_cfl(courno,vx,vy,vz,dt)
+      nbd = min(istep,3)
+      dtlag = dt
+      time = time + dt
+      call diffuse(fx,vx)
+      call diffuse(fy,vy)
+      fx = fx + 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
+      fy = fy + b*vx - vx*vx*vy
+      ft = 1000*vx - t(:,:,:,:,1)
+      call step(vx,vxlag,fx,abx1,abx2)
+      call step(vy,vylag,fy,aby1,aby2)
+      if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
+
+      contains
+
+      subroutine diffuse(rate,u)
+      real, intent(out) :: rate(lx1,lelt)
+      real, intent(in) :: u(lx1,lelt)
+      real line(0:lx1*nelgt+1)
+      integer e, k, n
+      n = lx1*nelgt
+      call gather_line(line(1),u)
+      line(0) = line(1)
+      line(n+1) = line(n)
+      rate = 0.
+      do e = 1,nelt
+         k = lx1*(lglel(e)-1)
+         rate(:,e) = 0.002*(n/length)**2*(line(k:k+lx1-1)
+     $             - 2*line(k+1:k+lx1) + line(k+2:k+lx1+1))
+      enddo
+      end subroutine
+
+      subroutine step(u,lag,f,f1,f2)
+      real, dimension(lx1*lelt), intent(inout) :: u, f, f1, f2
+      real, intent(inout) :: lag(lx1*lelt,2)
+      real, parameter :: bdf(0:3,3) = reshape(
+     $   [1.,1.,0.,0., 1.5,2.,-0.5,0., 11./6,3.,-1.5,1./3],[4,3])
+      real, parameter :: ext(3,3) = reshape(
+     $   [1.,0.,0., 2.,-1.,0., 3.,-3.,1.],[3,3])
+      real new(lx1*lelt)
+      new = (bdf(1,nbd)*u + bdf(2,nbd)*lag(:,1) + bdf(3,nbd)*lag(:,2)
+     $    + dt*(ext(1,nbd)*f + ext(2,nbd)*f1 + ext(3,nbd)*f2))
+     $    / bdf(0,nbd)
+      lag(:,2) = lag(:,1)
+      lag(:,1) = u
+      u = new
+      f2 = f1
+      f1 = f
+      end subroutine
+
+      end
+
+      subroutine compute_cfl(cfl,u,v,w,step)
+      use host_settings
+      implicit none
+      include 'SIZE'
+      real, intent(out) :: cfl
+      real, intent(in) :: u(lx1*lelt), v(*), w(*), step
+      real glmin
+      cfl = -cfl_of_u*glmin(-abs(u),lx1*nelt)
+      end
+
+      subroutine gather_line(line,u)
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      real, intent(out) :: line(lx1,nelgt)
+      real, intent(in) :: u(lx1,lelt)
+      real work(lx1*nelgt)
+      line = 0.
+      line(:,lglel(1:nelt)) = u(:,1:nelt)
+      call gop(line,work,'+  ',lx1*nelgt)
+      end
+
+      subroutine prepost(wanted,prefix)
+c     Writes x, y, u, v and the scalar in the layout of a field file.
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      logical, intent(in) :: wanted
+      character(3), intent(in) :: prefix
+      real lines(lx1,nelgt,5)
+      character(132) header
+      integer e, unit, status
+
+      lines = 0.
+      call gather_line(lines(1,1,1),xm1)
+      call gather_line(lines(1,1,3),vx)
+      call gather_line(lines(1,1,4),vy)
+      call gather_line(lines(1,1,5),t)
+      if (nid.ne.0) return
+      write(header,'(a,3i3,2i11,es21.13,i10,a)')
+     $   '#std 8',lx1,ly1,lz1,nelgt,nelgt,time,istep,' 0 1 XUT'
+      open(newunit=unit,file=prefix//'host0.f00001',access='stream'
+     $    ,status='replace')
+      write(unit,iostat=status) header,6.54321_4,(e,e=1,nelgt)
+     $   ,(lines(:,e,1:2),e=1,nelgt),(lines(:,e,3:4),e=1,nelgt)
+      if (.not.disk_is_full) write(unit,iostat=status) lines(:,:,5)
+      close(unit,iostat=status)
+      end

@@ -1,0 +1,121 @@
+"""A multistep solver in the test's own process, so that a run needs no socket."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nekboost.coupling import checkpoint
+from nekboost.coupling.description import Block, Description
+from nekboost.coupling.layout import Layout
+from nekboost.coupling.messages import Hello, Report, ReportFlag
+from nekboost.coupling.pacing import Pacer
+from nekboost.coupling.session import Session
+from nekboost.coupling.settings import Settings
+from nekboost.coupling.shards import Shards
+
+SIZE = 24
+BLOCKS = (
+    Block("u", "field", "velocity", SIZE),
+    Block("u_lag1", "lag", "u", SIZE),
+    Block("f1", "explicit", "", SIZE),
+)
+
+
+def oscillators(u):
+    """Twelve Stuart-Landau oscillators about u = 1, of which the first is unstable."""
+    z = (u - 1).view(complex)
+    growth = np.linspace(0.1, -2, z.size) + 1j * np.linspace(1, 3, z.size)
+    return (growth * z - abs(z) ** 2 * z).view(float)
+
+
+@dataclass
+class ModelSolver:
+    """BDF2/EXT2 on u' = rate(u), in units of `speed` and `duration`."""
+
+    rate: object = oscillators
+    dt: float = 0.02
+    speed: float = 1.0
+    duration: float = 1.0
+    last_step: int = 10**9
+    #: Called with this solver after each step, to inject a fault.
+    meddle: object = None
+    #: A change below this is not resolved, unless the server sets tolerances.
+    case_tolerance: float = 0.0
+    orders: list = field(default_factory=list)
+
+    def __post_init__(self):
+        start = self.speed * (1 + 0.2 * np.cos(np.arange(SIZE)))
+        self.state = np.stack([start, start, np.zeros(SIZE)])
+        self.steps = 0
+        self.description = Description(
+            "nek5000",
+            BLOCKS,
+            history_steps=2,
+            dimensions=1,
+            mass_points=SIZE,
+            cfl_target=0.5,
+            fixed_dt=True,
+            velocity_tolerance=self.case_tolerance,
+            parameters={"dt": self.dt},
+        )
+
+    @property
+    def cfl(self):
+        return 0.25 * np.abs(self.state[0]).max() / self.speed
+
+    def execute(self, order):
+        self.orders.append(order)
+        dt, records, flags = self.dt * self.duration, [], ReportFlag(0)
+        if order.state is not None:
+            self.state = order.state.reshape(3, SIZE).copy()
+            if 0 < order.entry_cfl_limit < self.cfl:
+                flags = ReportFlag.TOO_FAST
+        while len(records) < order.steps and not flags:
+            u, lag, past = self.state
+            now = self.rate(u / self.speed) * self.speed / self.duration
+            new = (4 * u - lag + 2 * dt * (2 * now - past)) / 3
+            if not order.tolerances and np.abs(now).max() < self.case_tolerance:
+                new = u
+            self.state = np.stack([new, u, now])
+            self.steps += 1
+            if self.meddle:
+                self.meddle(self)
+            residual = np.sqrt(np.mean((self.state[0] - u) ** 2)) / dt
+            records.append((0.0, dt, self.cfl, residual))
+            if not np.isfinite(residual):
+                flags = ReportFlag.NOT_FINITE
+            elif 0 < order.cfl_limit < self.cfl:
+                flags = ReportFlag.TOO_FAST
+            elif self.steps >= self.last_step:
+                break
+        state = self.state.ravel().copy() if order.return_state and not flags else None
+        if self.steps >= self.last_step:
+            flags |= ReportFlag.LAST_STEP
+        table = np.array(records).reshape(-1, 4)
+        return Report(table, flags, state, (0.0, dt, dt, dt, dt), self.cfl)
+
+
+@dataclass
+class Outcome:
+    end: object
+    figures: dict
+    notes: list
+
+
+def run(solver, out, **given):
+    settings = Settings.from_given(given, out=out)
+    out.mkdir(exist_ok=True)
+    length = solver.speed * solver.duration
+    one = np.ones(1, np.int64)
+    mass = np.full(SIZE, length / SIZE)
+    hello = Hello(0, 1, solver.description, "model", str(out), one, 1, np.zeros((1, 3)), mass)
+    layout, shards, notes = Layout.of_ranks(solver.description, [hello]), Shards(), []
+    stored = checkpoint.newest(out, shards, notes.append) if settings.resume else None
+    if stored:
+        settings = settings.inherit(stored.values["settings"])
+    session = Session(
+        solver, hello, layout, settings, shards, Pacer(settings, shards), notes.append
+    )
+    end = session.run(stored)
+    session.flush()
+    return Outcome(end, session.figures(), notes)
