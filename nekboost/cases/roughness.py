@@ -64,8 +64,8 @@ SIZES = {
 # What one Runge-Kutta step of OIFS bears when the flow runs along the edges of an element.
 _ALIGNED_COURANT = 1.8
 # Nek5000's arrays are static; more points than this on one rank need a large memory model.
-_POINTS_PER_RANK = 600_000
-_SOLVER_BYTES_PER_POINT = 1900
+_POINTS_PER_RANK = 300_000
+_SOLVER_BYTES_PER_POINT = 2300
 # A window of 100 holds two arrays of three velocity components per column.
 _SERVER_BYTES_PER_POINT = 100 * 2 * 3 * 8
 _NEAREST_INFLOW = 2.5
@@ -184,7 +184,7 @@ def _domain(
         "upstream",
         _NEAREST_INFLOW,
         min(farthest_inflow, _LARGEST_EXTENT),
-        f"The plate begins {leading_edge:.3g} k upstream, and the inflow must lie well behind that.",
+        f"The plate begins {leading_edge:.3g} k upstream; the inflow must lie well behind that.",
     )
     downstream = chosen("downstream", 7)
     thickest = float(blasius.displacement_thickness(leading_edge + downstream, viscosity))

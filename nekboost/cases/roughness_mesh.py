@@ -96,7 +96,7 @@ def _outer_lines(
     behind = beyond(x, domain.downstream, resolution.wake_growth, resolution.longest)
     above = beyond(y, domain.height, resolution.far_growth)
     beside = beyond(z, domain.half_width, resolution.far_growth)
-    other_side = -beside[::-1] if domain.full_span else []
+    other_side = -beside[::-1] if domain.full_span else np.empty(0)
     return np.r_[-ahead[::-1], x, behind], np.r_[y, above], np.r_[other_side, z, beside]
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from nekboost.cases import cylinder, roughness
+from nekboost.cases import cavity, cylinder, roughness
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+_elements = click.option("--elements", default=8, show_default=True, help="Along each side.")
 
 
 @click.group("case")
@@ -28,11 +29,27 @@ def command() -> None:
 def write_cylinder(folder: Path, reynolds: float, size: str) -> None:
     """Two-dimensional flow past a cylinder, unstable above Re ≈ 47."""
     case = cylinder.write_cylinder(folder, reynolds, size)
-    click.echo(
-        f"Cylinder at Re = {reynolds:g}: {case['elements']:,} elements, lx1 = {case['lx1']}, "
-        f"{case['points']:,} points, Δt = {case['dt']:g}"
-    )
-    _say_what_follows(folder)
+    _describe_plane_case(f"Cylinder at Re = {reynolds:g}", case, folder)
+
+
+@command.command("cavity")
+@_folder
+@click.option("--re", "reynolds", default=1000.0, show_default=True, help="Lid speed × side / ν.")
+@_elements
+def write_cavity(folder: Path, reynolds: float, elements: int) -> None:
+    """A square cavity with a sliding lid."""
+    case = cavity.write_lid_driven(folder, reynolds, elements)
+    _describe_plane_case(f"Lid-driven cavity at Re = {reynolds:g}", case, folder)
+
+
+@command.command("convection")
+@_folder
+@click.option("--ra", "rayleigh", default=1e6, show_default=True, help="Rayleigh number.")
+@_elements
+def write_convection(folder: Path, rayleigh: float, elements: int) -> None:
+    """A square cavity of air between a hot and a cold side wall."""
+    case = cavity.write_heated(folder, rayleigh, elements)
+    _describe_plane_case(f"Heated cavity at Ra = {rayleigh:g}", case, folder)
 
 
 @command.command("roughness")
@@ -84,6 +101,14 @@ def write_roughness(folder: Path, **options: Any) -> None:
         f"and {case['server_bytes'] / 1e9:.1f} GB for nekboost with a window of 100"
     )
     _say_what_follows(folder, max(case["min_ranks"], 2))
+
+
+def _describe_plane_case(title: str, case: dict[str, Any], folder: Path) -> None:
+    click.echo(
+        f"{title}: {case['elements']:,} elements, lx1 = {case['lx1']}, "
+        f"{case['points']:,} points, Δt = {case['dt']:g}"
+    )
+    _say_what_follows(folder)
 
 
 def _say_what_follows(folder: Path, ranks: int = 2) -> None:
