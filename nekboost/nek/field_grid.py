@@ -11,7 +11,7 @@ from nekboost.nek.field import Field
 from nekboost.nek.field_basis import lobatto_points, resample
 from nekboost.nek.field_header import read_header
 from nekboost.nek.field_reader import read_field
-from nekboost.nek.mesh_reader import MeshFile, is_mesh_file, read_mesh
+from nekboost.nek.mesh_reader import SIDE_OF_FACE, MeshFile, is_mesh_file, read_mesh
 
 _OUTPUT_NAME = re.compile(r"(.*)\.f(\d{5,})")
 # Nek5000's twelve edges, as the (r, s, t) of their ends; 0 is the low side and 1 the high.
@@ -68,7 +68,7 @@ def with_coordinates(field: Field, source: Path) -> Field:
     if len(grid) != field.dimension or not np.array_equal(ids, field.element_ids):
         raise NekboostError(
             f"{source} has {len(ids)} elements in {len(grid)}D, which are not the field's "
-            f"{len(field.element_ids)} in {field.dimension}D. Give the mesh that it was computed on."
+            f"{len(field.element_ids)} in {field.dimension}D. Give the field's own mesh."
         )
     return replace(field, coordinates=grid)
 
@@ -80,6 +80,10 @@ def mesh_coordinates(mesh: MeshFile, count: int) -> np.ndarray:
     blend = np.stack([1 - nodes, 1 + nodes]) / 2
     for curve in mesh.curves:
         element, code = int(curve["element"]) - 1, curve["code"][:1]
+        if code == b"s" and mesh.dimension == 3 and curve["place"] <= 6:
+            side = int(SIDE_OF_FACE[int(curve["place"]) - 1])
+            _bend_to_sphere(grid[:, element], side, curve["parameters"], nodes)
+            continue
         if code not in (b"m", b"C"):
             raise NekboostError(
                 f"{mesh.path} has curved sides of type {code.decode('latin-1')!r}, which only "
@@ -102,10 +106,35 @@ def mesh_coordinates(mesh: MeshFile, count: int) -> np.ndarray:
 def _arc_bulge(first: np.ndarray, last: np.ndarray, radius: float, nodes: np.ndarray) -> np.ndarray:
     """A circular arc in x and y minus its chord. A positive radius bulges out of the element."""
     half_chord = (last - first)[:2] / 2
-    length = np.linalg.norm(half_chord)
+    length = float(np.linalg.norm(half_chord))
     along = half_chord / length
     outward = np.array([along[1], -along[0]])
     half_angle = np.arcsin(min(length / abs(radius), 1.0))
     slide = abs(radius) * np.sin(nodes * half_angle) - nodes * length
     rise = radius * (np.cos(nodes * half_angle) - np.cos(half_angle))
     return np.outer(along, slide) + np.outer(outward, rise)
+
+
+def _bend_to_sphere(element: np.ndarray, side: int, sphere: np.ndarray, nodes: np.ndarray) -> None:
+    """Move one face onto a sphere: edges become great circles, and so do the lines between."""
+    centre, radius = sphere[:3], sphere[3]
+    layers = np.moveaxis(element, (0, 3 - side // 2), (3, 0))  # a view: (layer, a, b, xyz)
+    layers = layers[::-1] if side % 2 else layers
+    face = layers[0] - centre
+    share = (1 + nodes[:, None]) / 2
+
+    def unit(vectors: np.ndarray) -> np.ndarray:
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    def plane_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The normals of the great circles that join two opposite edges."""
+        edges = []
+        for start, end in (unit(first[[0, -1]]), unit(second[[0, -1]])):
+            angle = np.arccos(start @ end)
+            edges.append(np.sin((1 - share) * angle) * start + np.sin(share * angle) * end)
+        return np.cross(*edges)
+
+    rows, columns = plane_between(face[:, 0], face[:, -1]), plane_between(face[0], face[-1])
+    directions = unit(np.cross(rows[:, None], columns[None, :]))
+    directions *= np.sign((directions * face).sum(axis=-1, keepdims=True))
+    layers += (1 - share)[..., None, None] * (radius * directions - face)

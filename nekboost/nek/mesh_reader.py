@@ -12,7 +12,7 @@ from nekboost.nek.field_header import byte_order_of
 _HEADER_BYTES = 80
 _HEADER = re.compile(rb"#v00([1-4])\s*(\d+)\s+([23])\s*(\d+)")
 # Nek5000 numbers faces s-, r+, s+, r-, t-, t+; a side here is 2 * direction + (0 or 1).
-_SIDE_OF_FACE = np.array([2, 1, 3, 0, 4, 5])
+SIDE_OF_FACE = np.array([2, 1, 3, 0, 4, 5])
 # Its corners run round each face; here r runs fastest.
 _TENSOR_ORDER = [0, 1, 3, 2, 4, 5, 7, 6]
 
@@ -81,6 +81,6 @@ def read_mesh(path: str | Path) -> MeshFile:
     conditions = np.zeros((elements, 2 * dimension), "S3")
     if position < len(content):
         faces = take_records(2 * dimension)
-        sides = _SIDE_OF_FACE[faces["place"].astype(int) - 1]
+        sides = SIDE_OF_FACE[faces["place"].astype(int) - 1]
         conditions[faces["element"].astype(int) - 1, sides] = faces["code"]
     return MeshFile(path, corners.astype(float), fluid, curves, conditions)

@@ -1,7 +1,6 @@
 """The field in other people's formats. Each function writes into `folder`."""
 
 import csv
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,8 @@ NPZ_VERSION = 1
 
 
 def write_restart(analysis: Analysis, folder: Path) -> None:
-    """One 64-bit file, with the pressure on the velocity points and the clock at zero."""
-    field = replace(analysis.flow.stored, time=0.0, step=0)
-    write_series(folder, "restart", field, word_size=8)
+    """One 64-bit file, with the pressure on the velocity points."""
+    write_series(folder, "restart", analysis.flow.stored, word_size=8)
 
 
 def write_vortex_field(analysis: Analysis, folder: Path) -> None:
@@ -60,7 +58,9 @@ def write_vtu(analysis: Analysis, folder: Path) -> None:
     dimension, count = flow.mesh.dimension, flow.mesh.points_per_edge
     total = flow.velocity[0].size
     nodes = np.arange(total, dtype=np.int32 if total < 2**28 else np.int64)
-    origins = nodes.reshape(flow.velocity[0].shape)[(..., *[slice(count - 1)] * dimension)]
+    origins = nodes.reshape(flow.velocity[0].shape)[
+        (slice(None),) + (slice(count - 1),) * dimension
+    ]
     ring = [0, 1, count + 1, count]
     offsets = ring if dimension == 2 else ring + [count**2 + corner for corner in ring]
     cells = origins.reshape(-1, 1) + np.array(offsets, nodes.dtype)

@@ -45,7 +45,7 @@ class Faces:
 
     def all_nodes(self, condition: np.ndarray) -> np.ndarray:
         """For each face, whether a condition on face values holds at every node."""
-        return condition.all(axis=tuple(range(1, self.mesh.dimension)))
+        return np.asarray(condition.all(axis=tuple(range(1, self.mesh.dimension))))
 
     def on_plane(self, axis: int, level: float) -> np.ndarray:
         return self.all_nodes(np.abs(self.coordinates[axis] - level) <= self.mesh.tolerance[axis])
@@ -155,7 +155,7 @@ def _side_nodes(dimension: int, count: int) -> np.ndarray:
 
 def _corners(coordinates: np.ndarray, extent: int) -> np.ndarray:
     """The corners of elements or faces that extend in `extent` directions: (axis, item, corner)."""
-    ends = (..., *[slice(None, None, coordinates.shape[-1] - 1)] * extent)
+    ends = (slice(None),) * 2 + (slice(None, None, coordinates.shape[-1] - 1),) * extent
     return coordinates[ends].reshape(*coordinates.shape[:2], 2**extent)
 
 

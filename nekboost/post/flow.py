@@ -42,7 +42,7 @@ class Flow:
             count = int(np.searchsorted(ids, self.mesh_file.fluid_elements, side="right"))
         else:
             moving = self.stored.velocity.reshape(self.stored.dimension, len(ids), -1).any((0, 2))
-            count = len(ids) - int(np.argmax(moving[::-1]))
+            count = len(ids) - int(np.argmax(np.flip(moving)))
         return self.stored if count in (0, len(ids)) else self.stored.subset(np.arange(count))
 
     @cached_property

@@ -91,5 +91,5 @@ def _check_figure_options(view: Sequence[float] | None, lambda2: float | None) -
         )
     if lambda2 is not None and not -math.inf < lambda2 < 0:
         raise NekboostError(
-            f"λ2 is negative inside a vortex, so its level (--lambda2) must be too, not {lambda2:g}."
+            f"λ2 is negative inside a vortex, so --lambda2 must be too, not {lambda2:g}."
         )

@@ -36,7 +36,15 @@ class ReportFolder:
     @contextmanager
     def staging(self, inputs: Iterable[Path]) -> Iterator[Path]:
         """A scratch folder, whose files are moved into place if all goes well."""
+        created = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            yield from self._stage(inputs)
+        finally:
+            if created and not any(self.path.iterdir()):
+                self.path.rmdir()
+
+    def _stage(self, inputs: Iterable[Path]) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(prefix=".nekboost-", dir=self.path) as name:
             scratch = Path(name)
             yield scratch

@@ -129,7 +129,7 @@ def integral_thicknesses(heights: np.ndarray, profiles: np.ndarray) -> Table:
         if len(u) < 3 or u.max() <= 0:
             continue
         y = heights[: len(u)]
-        inside = y <= 2 * y[max(2, np.argmax(u >= 0.99 * u.max()))]
+        inside = y <= 2 * y[max(2, int(np.argmax(u >= 0.99 * u.max())))]
         edge = u[inside][-1]
         if edge > 0:
             ratio, y = u[inside] / edge, y[inside]
@@ -283,10 +283,10 @@ def _extent_in_plane(
 def _streaks(flow: Flow, x: np.ndarray, top: float, speed: float, bodies: list[Body]) -> Table:
     """The amplitude max over y of (max over z - min over z of u) / 2U∞."""
     mesh = flow.mesh
-    heights = np.linspace(0, min(top, mesh.upper[1] - mesh.lower[1]), 41)[1:]
+    heights = np.linspace(0, min(top, mesh.upper[1] - mesh.lower[1]), 33)[1:]
     # Spaced like the mesh, which is fine where the streaks are.
     z = np.quantile(
-        mesh.coordinates[2].ravel()[:: 1 + mesh.element_count // 500], np.linspace(0, 1, 61)
+        mesh.coordinates[2].ravel()[:: 1 + mesh.element_count // 500], np.linspace(0, 1, 49)
     )
     u = _profiles(flow, x, heights, np.unique([mesh.lower[2], *z, mesh.upper[2]]))
     spread = (np.fmax.reduce(u, axis=2) - np.fmin.reduce(u, axis=2)) / (2 * speed)

@@ -159,7 +159,7 @@ def _join(pieces: list[np.ndarray]) -> list[WallLine]:
     gaps, nearest = KDTree(starts).query(ends)
     lengths = np.linalg.norm(ends - starts, axis=1)
     linked = gaps < 0.05 * np.maximum(lengths, lengths[nearest])
-    following = {i: int(nearest[i]) for i in np.flatnonzero(linked) if nearest[i] != i}
+    following = {int(i): int(nearest[i]) for i in np.flatnonzero(linked) if nearest[i] != i}
     followers = set(following.values())
     unused = set(range(len(pieces)))
     lines = []

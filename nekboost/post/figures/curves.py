@@ -39,7 +39,12 @@ def wall_shear_picture(analysis: Analysis, view: View) -> Picture:
         name = f"wall {number}" if len(lines) > 1 else None
         axes.plot(position, forwards * factor * line.shear_along, color=colour, label=name)
         for point in separation_points(line):
-            style = {"color": "k", "markersize": 4.5, "markeredgewidth": 0.7, "linestyle": ""}
+            style: dict[str, Any] = {
+                "color": "k",
+                "markersize": 4.5,
+                "markeredgewidth": 0.7,
+                "linestyle": "",
+            }
             style |= _MARKERS[point["kind"]]
             axes.plot(point["x" if by_x else "arc"], 0, label=point["kind"], **style)
     axes.set(xlabel="$x$" if by_x else "arc length", ylabel=label)

@@ -10,7 +10,7 @@ from nekboost.coupling.records import HISTORY, read_history
 from nekboost.errors import NekboostError
 from nekboost.post.analysis import Analysis, Progress
 from nekboost.post.figures import curves, planes
-from nekboost.post.figures.style import RC, Picture
+from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import vortices_picture
 
@@ -32,9 +32,7 @@ def save_figures(
             figure, caption = draw()
             if analysis.quantities["converged"] is False:  # the warning must travel with it
                 figure.text(1, 1, "not converged", color="#a40e26", ha="right", va="bottom")
-            figure.savefig(folder / f"{name}.png")
-            figure.set_layout_engine("none")
-            figure.savefig(folder / f"{name}.pdf")
+            save(figure, folder / name)
             saved.append((folder / f"{name}.png", caption))
     return saved
 

@@ -94,7 +94,7 @@ def draw_plane(axes: Axes, plane: Plane, values: np.ndarray, scale: Scale) -> Ax
         extent=(x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y),
         norm=scale[0],
         cmap=scale[1],
-        interpolation="bilinear",
+        interpolation="none",  # a PDF then holds the raster as it is
         aspect=plane.true_aspect / plane.aspect,
     )
     outline = LineCollection(plane.wall_outline(), colors="k", linewidths=1.1, zorder=3)
@@ -118,7 +118,7 @@ def _natural_scale(values: np.ndarray) -> Scale:
         # Weak reversed flow still gets a clear blue, but round-off does not.
         levels = np.linspace(low, high, 256)
         reach = np.where(levels < 0, max(-low, 0.3 * high), max(high, -0.3 * low))
-        colours = colormaps["RdBu_r"](0.5 + 0.36 * levels / reach)
+        colours = colormaps["RdBu_r"](0.5 + 0.32 * levels / reach)
     return Normalize(low, high), LinearSegmentedColormap.from_list("natural", colours)
 
 
@@ -164,10 +164,13 @@ def _draw_stream_function(axes: Axes, plane: Plane, flow: np.ndarray) -> None:
         u, v = u * y[:, None], v * y[:, None]
     psi = cumulative_trapezoid(u, y, axis=0, initial=0) - cumulative_trapezoid(v[0], x, initial=0)
     psi = np.ma.masked_where(np.isnan(flow[0]), psi)
-    levels = list(np.quantile(psi.compressed(), (np.arange(20) + 0.5) / 20))
+    # Levels that enclose equal areas put lines into slow regions too.
+    levels = np.quantile(psi.compressed(), (np.arange(20) + 0.5) / 20)
     backwards = flow[0] < -1e-3 * plane.analysis.flow.top_speed
-    if 20 < backwards.sum() < 0.2 * backwards.size:  # small eddies need levels of their own
-        levels += list(np.quantile(psi.data[backwards], [0.02, 0.12, 0.3, 0.7, 0.88, 0.98]))
+    if 20 < backwards.sum() < 0.25 * backwards.size:  # small eddies need levels of their own
+        eddies = psi.data[backwards]
+        outer = levels[(levels < eddies.min()) | (levels > eddies.max())]
+        levels = np.concatenate([outer, np.linspace(eddies.min(), eddies.max(), 17)[1::2]])
     if np.ptp(levels) > 0:
         axes.contour(
             x, y, psi, np.unique(levels), colors="0.1", linewidths=0.45, linestyles="solid"
@@ -176,8 +179,8 @@ def _draw_stream_function(axes: Axes, plane: Plane, flow: np.ndarray) -> None:
 
 def _draw_traced_lines(axes: Axes, plane: Plane, flow: np.ndarray) -> None:
     u, v = np.ma.masked_invalid(flow)
-    rows = 30 if plane.aspect > 3 else 36
-    density = (min(3.0, rows * plane.aspect / 45), rows / 30)
+    rows = 18 if plane.aspect > 3 else 24
+    density = (min(2.0, rows * plane.aspect / 45), rows / 30)
     axes.streamplot(
         plane.horizontal,
         plane.vertical,

@@ -9,7 +9,7 @@ from nekboost.errors import NekboostError
 from nekboost.post.analysis import Analysis
 from nekboost.post.probe import Probe, grid_points
 
-_RASTER_POINTS = 130_000
+_RASTER_POINTS = 110_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +73,14 @@ class Plane:
         view: View,
         axes: tuple[int, int],
         level: float | None,
-        points: int = _RASTER_POINTS,
+        points: int | None = None,
     ) -> None:
         self.analysis, self.view, self.axes, self.level = analysis, view, axes, level
         self.normal = 3 - sum(axes)
         width, height = (view.upper - view.lower)[list(axes)]
         self.true_aspect = width / height
         self.aspect = float(np.clip(self.true_aspect, 0.5, 6))  # as drawn
+        points = points or _RASTER_POINTS
         counts = round(np.sqrt(points * self.aspect)), round(np.sqrt(points / self.aspect))
         self.horizontal, self.vertical = (
             np.linspace(view.lower[axis], view.upper[axis], count)

@@ -7,6 +7,8 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
+from numpy.typing import ArrayLike
 
 from nekboost.errors import NekboostError
 from nekboost.post.analysis import Analysis
@@ -105,7 +107,7 @@ class _Triangles(Artist):
     @allow_rasterization
     def draw(self, renderer: RendererBase) -> None:
         context = renderer.new_gc()
-        transform = self.get_transform().frozen()
+        transform = Affine2D(self.get_transform().get_matrix())
         renderer.draw_gouraud_triangles(context, self._corners, self._colours, transform)
         context.restore()
 
@@ -127,7 +129,7 @@ def _mirrored(surface: Surface, view: View) -> Surface:
     return Surface(whole.points.clip(lower, upper), whole.normals, whole.values)
 
 
-def _lit(colours: np.ndarray, surface: Surface) -> np.ndarray:
+def _lit(colours: ArrayLike, surface: Surface) -> np.ndarray:
     lengths = np.maximum(np.linalg.norm(surface.normals, axis=0), 1e-300)
     facing = np.abs(np.tensordot(_LIGHT, surface.normals, 1) / lengths)[..., None]
     lit = np.array(colours)
@@ -149,8 +151,9 @@ def _draw_floor(axes: Axes, view: View, solid: bool) -> None:
                 point[axis] = value
                 axes.plot(*_SCREEN @ np.array([point, point + outward]).T, "0.3", linewidth=0.6)
                 label = f"${round(value, 9) + 0:g}$"
-                axes.text(*_SCREEN @ (point + 3.5 * outward), label, ha="center", va="center")
+                across, up = _SCREEN @ (point + 3.5 * outward)
+                axes.text(across, up, label, ha="center", va="center")
         point[axis] = (low + high) / 2
         position = _SCREEN @ (point + 8 * outward)
-        axes.text(*position, f"${'xyz'[axis]}$", ha="center", va="center")
+        axes.text(position[0], position[1], f"${'xyz'[axis]}$", ha="center", va="center")
         axes.update_datalim([position])

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from post import shapes
+
+from nekboost.post import Flow, analyse
+from nekboost.post.case_files import Fluid
+from nekboost.post.figures import save_figures
+from nekboost.post.figures.isosurface import lambda2_surface
+from nekboost.post.figures.view import Plane, choose_view
+
+
+def test_the_lambda2_surface_of_a_gaussian_vortex_is_a_cylinder():
+    grid = x, y, z = shapes.box([[0, 1, 2], np.linspace(-1, 1, 4), np.linspace(-1, 1, 3)], 8)
+    spin = np.exp(-(y**2) - z**2)
+    analysis = analyse(shapes.flow(grid, [x * 0 + 2, -z * spin, y * spin]))
+    # In the core, λ2 = -(1 - 2r²) exp(-2r²).
+    surface = lambda2_surface(analysis, choose_view(analysis), -0.5 * np.exp(-0.5))
+    np.testing.assert_allclose(np.hypot(*surface.points[1:]), 0.5, atol=5e-3)
+    a, b, c = surface.points.T
+    area = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
+    assert area == pytest.approx(2 * np.pi, rel=5e-3)
+    np.testing.assert_allclose(surface.values, 2)
+
+
+def test_a_mirrored_plane_shows_the_flow_of_the_whole_span():
+    grid = shapes.quarter_shell(6)
+    analysis = analyse(shapes.flow(grid, *shapes.stokes_sphere(grid, 1.0)))
+    plane = Plane(analysis, choose_view(analysis), (0, 2), 0.3, points=2000)
+    x, z = np.meshgrid(plane.horizontal, plane.vertical)
+    points = np.array([x, 0 * x + 0.3, z])
+    r, fluid = np.linalg.norm(points, axis=0), np.isfinite(plane.velocity[0])
+    assert fluid[(r > 1.01) & (r < 3.99)].all() and not fluid[r < 0.99].any() and z.min() < -2
+    exact = shapes.stokes_sphere(points, 1.0)[0]
+    np.testing.assert_allclose(plane.velocity[:, fluid], exact[:, fluid], atol=2e-3)
+    np.testing.assert_allclose(plane.vorticity(1)[fluid], (1.5 * z / r**3)[fluid], atol=1e-2)
+    outline = np.concatenate(plane.wall_outline())
+    np.testing.assert_allclose(np.hypot(*outline.T), np.sqrt(1 - 0.3**2), atol=1e-3)
+
+
+def test_every_figure_of_the_roughness_report_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr("nekboost.post.figures.view._RASTER_POINTS", 4000)
+    analysis = analyse(Flow(shapes.plate_with_bump(4, 0.002, -27), Fluid(0.002)))
+    saved = save_figures(analysis, tmp_path)
+    expected = {"vortices", "cross_planes", "plate_shear", "plate_profiles", "boundary_layer"}
+    assert expected | {"streaks"} < {path.stem for path, _ in saved}
+    for path, _ in saved:
+        coloured = np.ptp(imread(path)[..., :3], axis=2) > 0.1
+        assert coloured.mean() > 1e-3, path.name
+        assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
