@@ -150,8 +150,8 @@ def _entry(line: Line, header: _Header) -> str:
     if len(words) != expected:
         raise _Malformed(
             number,
-            f"expected {expected} on each line, separated by spaces, but found {len(words)} "
-            f"numbers in {' '.join(words)[:70]!r}",
+            f"expected {'one number' if expected == 1 else f'{expected} numbers between spaces'} "
+            f"on each line, not {' '.join(words)[:70]!r}",
         )
     for word, limit in zip(words[:indices], header.shape, strict=False):
         if not (_is_count(word) and 1 <= int(word) <= limit):
