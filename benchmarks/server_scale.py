@@ -76,7 +76,7 @@ def peak_memory(process: psutil.Process) -> int:
 
 
 def bare_round_trip(unknowns: int) -> float:
-    frames = list(protocol.split([np.ones(unknowns)]))
+    frames = [part.data for part in protocol.split([np.ones(unknowns)])]
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
     with (
         tempfile.TemporaryDirectory() as folder,

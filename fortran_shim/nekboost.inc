@@ -61,23 +61,16 @@ c     The few calls into libzmq and libc. Knows nothing of Nek5000.
          end function
       end interface
 
-#ifdef NEKBOOST_LINK_ZMQ
-      procedure(new_context_t), bind(c) :: zmq_ctx_new
-      procedure(new_socket_t), bind(c) :: zmq_socket
-      procedure(release_t), bind(c) :: zmq_close, zmq_ctx_term
-      procedure(connect_t), bind(c) :: zmq_connect
-      procedure(set_t), bind(c) :: zmq_setsockopt
-      procedure(get_t), bind(c) :: zmq_getsockopt
-      procedure(move_t), bind(c) :: zmq_send, zmq_recv
-#else
-      procedure(new_context_t), pointer :: zmq_ctx_new
-      procedure(new_socket_t), pointer :: zmq_socket
-      procedure(release_t), pointer :: zmq_close, zmq_ctx_term
-      procedure(connect_t), pointer :: zmq_connect
-      procedure(set_t), pointer :: zmq_setsockopt
-      procedure(get_t), pointer :: zmq_getsockopt
-      procedure(move_t), pointer :: zmq_send, zmq_recv
+c     gfortran exports these names, so they must not be libzmq's own.
+      procedure(new_context_t), pointer :: nbz_ctx_new
+      procedure(new_socket_t), pointer :: nbz_socket
+      procedure(release_t), pointer :: nbz_close, nbz_ctx_term
+      procedure(connect_t), pointer :: nbz_connect
+      procedure(set_t), pointer :: nbz_setsockopt
+      procedure(get_t), pointer :: nbz_getsockopt
+      procedure(move_t), pointer :: nbz_send, nbz_recv
 
+#ifndef NEKBOOST_LINK_ZMQ
       interface
          type(c_ptr) function dlopen(file,mode) bind(c)
          import
@@ -115,7 +108,38 @@ c     The few calls into libzmq and libc. Knows nothing of Nek5000.
       logical function zmq_load(preferred)
       character(*), intent(in) :: preferred
 #ifdef NEKBOOST_LINK_ZMQ
+c     Only their addresses are taken, so the arguments are left out.
+      interface
+         subroutine linked_ctx_new() bind(c,name='zmq_ctx_new')
+         end subroutine
+         subroutine linked_ctx_term() bind(c,name='zmq_ctx_term')
+         end subroutine
+         subroutine linked_socket() bind(c,name='zmq_socket')
+         end subroutine
+         subroutine linked_close() bind(c,name='zmq_close')
+         end subroutine
+         subroutine linked_connect() bind(c,name='zmq_connect')
+         end subroutine
+         subroutine linked_setsockopt() bind(c,name='zmq_setsockopt')
+         end subroutine
+         subroutine linked_getsockopt() bind(c,name='zmq_getsockopt')
+         end subroutine
+         subroutine linked_send() bind(c,name='zmq_send')
+         end subroutine
+         subroutine linked_recv() bind(c,name='zmq_recv')
+         end subroutine
+      end interface
+
       zmq_load = .true.
+      call c_f_procpointer(c_funloc(linked_ctx_new),nbz_ctx_new)
+      call c_f_procpointer(c_funloc(linked_ctx_term),nbz_ctx_term)
+      call c_f_procpointer(c_funloc(linked_socket),nbz_socket)
+      call c_f_procpointer(c_funloc(linked_close),nbz_close)
+      call c_f_procpointer(c_funloc(linked_connect),nbz_connect)
+      call c_f_procpointer(c_funloc(linked_setsockopt),nbz_setsockopt)
+      call c_f_procpointer(c_funloc(linked_getsockopt),nbz_getsockopt)
+      call c_f_procpointer(c_funloc(linked_send),nbz_send)
+      call c_f_procpointer(c_funloc(linked_recv),nbz_recv)
 #else
       integer(c_int), parameter :: lazy = 1
       type(c_ptr) library
@@ -127,15 +151,15 @@ c     The few calls into libzmq and libc. Knows nothing of Nek5000.
       if (.not.c_associated(library)) library = try('libzmq.5.dylib')
       zmq_load = c_associated(library)
       if (.not.zmq_load) return
-      call c_f_procpointer(symbol('zmq_ctx_new'),zmq_ctx_new)
-      call c_f_procpointer(symbol('zmq_ctx_term'),zmq_ctx_term)
-      call c_f_procpointer(symbol('zmq_socket'),zmq_socket)
-      call c_f_procpointer(symbol('zmq_close'),zmq_close)
-      call c_f_procpointer(symbol('zmq_connect'),zmq_connect)
-      call c_f_procpointer(symbol('zmq_setsockopt'),zmq_setsockopt)
-      call c_f_procpointer(symbol('zmq_getsockopt'),zmq_getsockopt)
-      call c_f_procpointer(symbol('zmq_send'),zmq_send)
-      call c_f_procpointer(symbol('zmq_recv'),zmq_recv)
+      call c_f_procpointer(symbol('zmq_ctx_new'),nbz_ctx_new)
+      call c_f_procpointer(symbol('zmq_ctx_term'),nbz_ctx_term)
+      call c_f_procpointer(symbol('zmq_socket'),nbz_socket)
+      call c_f_procpointer(symbol('zmq_close'),nbz_close)
+      call c_f_procpointer(symbol('zmq_connect'),nbz_connect)
+      call c_f_procpointer(symbol('zmq_setsockopt'),nbz_setsockopt)
+      call c_f_procpointer(symbol('zmq_getsockopt'),nbz_getsockopt)
+      call c_f_procpointer(symbol('zmq_send'),nbz_send)
+      call c_f_procpointer(symbol('zmq_recv'),nbz_recv)
 
       contains
 
@@ -246,8 +270,8 @@ c     False if this libzmq lacks something that the server asks for.
       read(number,*,iostat=status) timeout_ms
       nb_open = status.eq.0
       if (.not.nb_open) return
-      context = zmq_ctx_new()
-      socket = zmq_socket(context,zmq_dealer)
+      context = nbz_ctx_new()
+      socket = nbz_socket(context,zmq_dealer)
 c     With this, being writable means that the server is there.
       call set_number(zmq_immediate,1)
       call set_number(zmq_linger,1000)
@@ -259,7 +283,7 @@ c     With this, being writable means that the server is there.
       call set_key(zmq_curve_serverkey,nb_setting('server_key',1))
       call set_key(zmq_curve_publickey,nb_setting('public_key',1))
       call set_key(zmq_curve_secretkey,nb_setting('secret_key',1))
-      status = zmq_connect(socket,trim(endpoint)//c_null_char)
+      status = nbz_connect(socket,trim(endpoint)//c_null_char)
 
       contains
 
@@ -267,7 +291,7 @@ c     With this, being writable means that the server is there.
       integer, intent(in) :: name, number
       integer(c_int), target :: copy
       copy = number
-      if (zmq_setsockopt(socket,name,c_loc(copy),4_c_size_t).ne.0)
+      if (nbz_setsockopt(socket,name,c_loc(copy),4_c_size_t).ne.0)
      $   nb_open = .false.
       end subroutine
 
@@ -277,7 +301,7 @@ c     With this, being writable means that the server is there.
       character(kind=c_char), target :: copy(41)
       if (key.eq.' ') return
       copy = transfer(key(1:40)//c_null_char,copy)
-      if (zmq_setsockopt(socket,name,c_loc(copy),41_c_size_t).ne.0)
+      if (nbz_setsockopt(socket,name,c_loc(copy),41_c_size_t).ne.0)
      $   nb_open = .false.
       end subroutine
 
@@ -285,8 +309,8 @@ c     With this, being writable means that the server is there.
 
       subroutine nb_close
       integer status
-      if (c_associated(socket)) status = zmq_close(socket)
-      if (c_associated(context)) status = zmq_ctx_term(context)
+      if (c_associated(socket)) status = nbz_close(socket)
+      if (c_associated(context)) status = nbz_ctx_term(context)
       socket = c_null_ptr
       context = c_null_ptr
       end subroutine
@@ -301,7 +325,7 @@ c     With this, being writable means that the server is there.
       size = 4
 c     A signal can interrupt the query.
       do attempt = 1,10
-         if (zmq_getsockopt(socket,zmq_events,events,size).eq.0) then
+         if (nbz_getsockopt(socket,zmq_events,events,size).eq.0) then
             nb_connected = iand(events,zmq_pollout).ne.0
             return
          endif
@@ -324,7 +348,7 @@ c     A signal can interrupt the query.
       type(c_ptr), intent(in) :: data
       integer, intent(in) :: bytes, flags
       do while (.not.nb_broken)
-         if (zmq_send(socket,data,int(bytes,c_size_t),flags).ge.0) exit
+         if (nbz_send(socket,data,int(bytes,c_size_t),flags).ge.0) exit
          nb_broken = .not.nb_connected()
       enddo
       end subroutine
@@ -335,7 +359,7 @@ c     The size of the next frame. Waits as long as the server lives.
       integer, intent(in) :: room
       receive = -1
       do while (receive.lt.0 .and. .not.nb_broken)
-         receive = zmq_recv(socket,data,int(room,c_size_t),0)
+         receive = nbz_recv(socket,data,int(room,c_size_t),0)
          if (receive.lt.0) nb_broken = .not.nb_connected()
       enddo
       end function

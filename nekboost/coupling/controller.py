@@ -31,8 +31,6 @@ from nekboost.coupling.scales import Scales, out_of_proportion
 from nekboost.coupling.settings import Settings
 
 _STEPS_BETWEEN_MEASUREMENTS = 50
-#: A history whose promise is missed by this factor, with no gain at all, is out of date.
-_BROKEN_PROMISE = 5
 
 
 class Journal(Protocol):
@@ -255,7 +253,7 @@ class Controller:
         if not corrector.takes_own_residual and (due or not corrector.short or progress.settling):
             chord, path = self._measure(state)
             if learns and not corrector.short:
-                self._review_history(chord)
+                corrector.kernel.forget(tuning.stale_columns(progress, chord, corrector.kernel.columns))
             if learns and settings.stride is None:
                 learns = self._tune_stride(chord / path if path else 1.0)
         learns &= progress.step >= settings.start and settings.method != "none"
@@ -301,13 +299,6 @@ class Controller:
         progress.earlier_rejections += corrector.kernel.rejected
         progress.weighted_scales = progress.scales
         corrector.start_history(self.weights())
-
-    def _review_history(self, change: float) -> None:
-        progress, kernel = self.progress, self._corrector.kernel
-        expected = max(progress.change, _BROKEN_PROMISE * progress.promised_change)
-        if progress.corrected and change > expected:
-            kernel.forget(kernel.columns // 2)
-        progress.change = change
 
     def _tune_stride(self, straightness: float) -> bool:
         """Whether the stride just ended is one to learn from."""

@@ -51,6 +51,8 @@ class Progress:
     #: The last stride's change of state, and what the correction promised for the next.
     change: float = 0.0
     promised_change: float = 0.0
+    #: Recent strides that ended far from what the history promised.
+    surprises: float = 0.0
 
     #: How many of the case's steps one step spans now. `stride` and `cfl` are for the case's own.
     leap: int = 1

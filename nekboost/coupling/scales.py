@@ -25,7 +25,7 @@ class Scales:
         self._volumes = np.array(volumes)
         power = 1 / max(description.dimensions, 1)
         #: The side of an average element, and the longest side of the domain.
-        self.cell = float((max(volumes) / elements) ** power)
+        self.cell = float((max(volumes) / elements) ** power) or 1.0
         corners = shards.gather([layout.centres.min(axis=0), layout.centres.max(axis=0)])
         self.extent = float(np.ptp(np.concatenate(corners), axis=0).max()) + self.cell
 

@@ -176,12 +176,20 @@ class Server:
         if self._shards.count > 1:
             # The other shards may be waiting for this one, or for ranks that wait for it.
             ranks.dismiss(end)
-            self._conclude(end, alone=True)
-            self._observer.note(f"{end.status.label}: {end}")
+            # The first shard to end knows the cause; its abort interrupts the others.
+            if not self._is_concluded():
+                self._conclude(end, alone=True)
+                self._observer.note(f"{end.status.label}: {end}")
             (self._out / connection.FILE_NAME).unlink(missing_ok=True)
             ranks.close()
             self._shards.abort(end.exit_code)
         return end
+
+    def _is_concluded(self) -> bool:
+        try:
+            return records.read_summary(self._out)["exit_code"] is not None
+        except (NekboostError, OSError):
+            return False
 
     def _watch(self) -> None:
         connected = bool(self._ranks and self._ranks.connected)

@@ -95,6 +95,7 @@ def test_a_signal_to_every_process_still_saves_the_last_stride(case):
     case.configure(step_ms=5)
     process = case.start_run("--stride", 20, ranks=2)
     wait_until(lambda: case.out.joinpath("history.csv").exists(), "the history")
+    wait_until(lambda: case.summary["steps"] > 50, "a few strides")
     ranks = case.ranks(process)
     ranks[0].suspend()
     process.terminate()

@@ -34,9 +34,9 @@ def steady_state():
     def rates(both):
         u, v = both.reshape(2, -1)
         du, dv = (0.002 * POINTS**2 * np.diff(np.pad(w, 1, "edge"), 2) for w in (u, v))
-        return np.concatenate([feed - 4 * u + u * u * v + du, 3 * u - u * u * v + dv])
+        return np.concatenate([feed - 3.6 * u + u * u * v + du, 2.6 * u - u * u * v + dv])
 
-    return fsolve(rates, np.repeat([1.0, 3.0], POINTS), xtol=1e-13).reshape(2, -1)
+    return fsolve(rates, np.repeat([1.0, 2.6], POINTS), xtol=1e-13).reshape(2, -1)
 
 
 def assert_base_flow(case, process, steady_state, name="BF_host0.f00001"):

@@ -2,7 +2,7 @@ c     A stand-in for Nek5000 that compiles the real shim.
 c
 c     It steps a Brusselator on a line by BDF3/EXT3,
 c        u' = a(x) - (b+1) u + u u v + D u'',  v' = b u - u u v + D v'',
-c     with closed ends and a(x) = 1 + 0.2 cos(pi x). At b = 3 the
+c     with closed ends and a(x) = 1 + 0.2 cos(pi x). At b = 2.6 the
 c     steady state is unstable, and marching ends on a limit cycle.
 c     u and v are vx and vy. An optional scalar relaxes to 1000 u.
 c     The namelist file host.nml sets the size, and faults to inject.
@@ -11,7 +11,7 @@ c     The namelist file host.nml sets the size, and faults to inject.
       module host_settings
       integer :: elements = 8, steps = 100000, step_ms = 0
       integer :: nan_once = -1, nan_from = -1, skip_call = -1
-      real :: b = 3., length = 1., cfl_of_u = 0.1
+      real :: b = 2.6, length = 1., cfl_of_u = 0.1
       logical :: heated = .false., calls_shim = .true.
       logical :: disk_is_full = .false.
       character(16) :: feature = ' '
