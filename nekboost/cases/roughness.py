@@ -41,7 +41,7 @@ SIZES = {
             along=4, across=3, wall_layer=0.85, wall_growth=1.35, radii=(1, 1.2),
             upstream_growth=1.4, wake_growth=1.1, far_growth=2.0, longest=2.0,
         ),
-        lx1=6, courant=5.5,
+        lx1=7, courant=5.5,
     ),
     "laptop": RoughnessSize(
         Domain(upstream=10, downstream=22, height=6, half_width=6),

@@ -85,3 +85,16 @@ def test_amend_forget_and_reset_follow_the_dense_algorithm(method, edits):
             del oracle.v[:count], oracle.w[:count]
             kernel.forget(count)
         assert kernel.columns == len(oracle.v)
+
+
+def test_an_interruption_keeps_the_pairs_and_makes_none_across_it():
+    rng = np.random.default_rng(3)
+    accelerator = BoostConv(10)
+    for r in rng.standard_normal((4, 20)):
+        accelerator.update(r)
+    accelerator.interrupt()
+    r = rng.standard_normal(20)
+    assert (accelerator.update(r) == r).all()
+    assert accelerator.columns == 3
+    accelerator.update(rng.standard_normal(20))
+    assert accelerator.columns == 4

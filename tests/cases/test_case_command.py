@@ -21,17 +21,19 @@ def contents(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "size"),
+    ("name", "option"),
     [
-        ("cylinder", "quick"),
-        ("cylinder", "accurate"),
-        ("roughness", "coarse"),
-        ("roughness", "laptop"),
+        ("cylinder", "--size=quick"),
+        ("cylinder", "--size=accurate"),
+        ("roughness", "--size=coarse"),
+        ("roughness", "--size=laptop"),
+        ("cavity", "--elements=5"),
+        ("convection", "--ra=1e5"),
     ],
 )
-def test_case_is_complete_and_consistent(tmp_path, name, size):
+def test_case_is_complete_and_consistent(tmp_path, name, option):
     folder = tmp_path / "a $case" / "für dich"
-    assert nekboost("case", name, folder, "--size", size).exit_code == 0
+    assert nekboost("case", name, folder, option).exit_code == 0
 
     files = contents(folder)
     assert {f"{name}.ma2", "README.md"} < set(files)
@@ -43,12 +45,12 @@ def test_case_is_complete_and_consistent(tmp_path, name, size):
     described = json.loads(files["nekboost_case.json"])
     assert described["points"] == mesh.element_count * int(sizes["lx1"]) ** mesh.dimension
     viscosity = float(read_par(folder / f"{name}.par")["velocity"]["viscosity"])
-    assert -1 / viscosity == pytest.approx(described["viscosity"], rel=1e-10)
+    assert max(viscosity, -1 / viscosity) == pytest.approx(described["viscosity"], rel=1e-10)
     for fortran in ("SIZE", f"{name}.usr"):
         assert max(map(len, files[fortran].splitlines())) <= 72
 
 
-@pytest.mark.parametrize("name", ["cylinder", "roughness"])
+@pytest.mark.parametrize("name", ["cylinder", "roughness", "cavity", "convection"])
 def test_init_finds_nothing_to_add(tmp_path, name):
     nekboost("case", name, tmp_path)
     before = contents(tmp_path)
