@@ -53,7 +53,8 @@ def write_cylinder(folder: Path, reynolds: float, size: str = "quick") -> dict[s
         "elements": len(mesh),
         "lx1": chosen.lx1,
         "points": len(mesh) * chosen.lx1**2,
-        "dt": chosen.dt,
+        # With less viscosity to damp it, explicit advection bears only a shorter step.
+        "dt": float(f"{chosen.dt * min(1.0, (100 / reynolds) ** (2 / 3)):.3g}"),
     }
     write_case(folder, "cylinder", mesh, description, {"lxd": 3 * chosen.lx1 // 2, "min_ranks": 1})
     return description

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import math
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -72,7 +73,8 @@ class _Bar(Observer):
 
 @contextlib.contextmanager
 def display() -> Iterator[Observer]:
-    if not sys.stdout.isatty():
+    # mpirun gives its processes a terminal even when its own output goes to a log.
+    if not sys.stdout.isatty() or {"OMPI_COMM_WORLD_RANK", "PMI_RANK"} & set(os.environ):
         yield _Lines()
         return
     text = TextColumn("{task.description}", markup=False)

@@ -253,7 +253,9 @@ class Controller:
         if not corrector.takes_own_residual and (due or not corrector.short or progress.settling):
             chord, path = self._measure(state)
             if learns and not corrector.short:
-                corrector.kernel.forget(tuning.stale_columns(progress, chord, corrector.kernel.columns))
+                corrector.kernel.forget(
+                    tuning.stale_columns(progress, chord, corrector.kernel.columns)
+                )
             if learns and settings.stride is None:
                 learns = self._tune_stride(chord / path if path else 1.0)
         learns &= progress.step >= settings.start and settings.method != "none"

@@ -120,3 +120,11 @@ def test_a_failed_write_leaves_no_half_case(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "open", full_disk)
     assert "No space left" in nekboost("case", "cylinder", tmp_path).output
     assert contents(tmp_path) == {}
+
+
+def test_the_cylinders_time_step_shrinks_above_re_100(tmp_path):
+    steps = []
+    for reynolds in ("50", "100", "200"):
+        nekboost("case", "cylinder", tmp_path / reynolds, "--re", reynolds)
+        steps.append(float(read_par(tmp_path / reynolds / "cylinder.par")["general"]["dt"]))
+    assert steps[0] == steps[1] > 1.5 * steps[2]

@@ -170,7 +170,8 @@ def test_converges_over_tcp(case, steady_state):
 def sharded(case, *flags, ranks=2):
     server = case.start("mpirun", "-np", 2, *NEKBOOST, "serve", "--sharded", *flags)
     case.finish(case.start_solver(ranks))
-    return case.finish(server)
+    assert "\x1b" not in case.finish(server).text
+    return server
 
 
 @needs_mpi4py

@@ -42,6 +42,9 @@ def draw_panels(
         axes["c"].set_prop_cycle(color=COLOURS)
         for history, label in histories:
             draw_convergence(axes["c"], history, label)
+        # Earlier curves are wider, so that one shows where a later one covers it.
+        for place, line in enumerate(reversed(axes["c"].lines)):
+            line.set_linewidth(min(1.1 * 1.7**place, 4.0))
         axes["c"].set_title("(c) Residual")
         axes["c"].margins(x=0)
         axes["c"].legend(loc="upper left", bbox_to_anchor=(1, 1))
