@@ -133,7 +133,10 @@ def _body(flow: Flow, faces: Faces, plate: Faces, openings: Faces) -> Body:
             lower[axis], upper[axis] = level - reach, level + reach
             if not mesh.axisymmetric:  # its integrals already cover the revolution
                 mirrors[axis] = level
-    on_plate = len(plate) > 0 and abs(lower[1] - mesh.lower[1]) <= mesh.tolerance[1]
+    # Between its nodes, a face that meets the plate tangentially may dip below it.
+    on_plate = len(plate) > 0 and lower[1] <= mesh.lower[1] + mesh.tolerance[1]
+    if on_plate:
+        lower[1] = mesh.lower[1]
     return Body(faces, lower, upper, mirrors, bool(on_plate))
 
 

@@ -15,9 +15,9 @@ from nekboost.coupling.outcomes import Status
 from nekboost.coupling.records import read_history, read_summary
 from nekboost.nek.field_reader import read_field
 
-pytestmark = pytest.mark.nek
-
 _ROOT = os.environ.get("NEKBOOST_NEK_CASES")
+_UNSET = "NEKBOOST_NEK_CASES is unset: it names the folder of ready-built Nek5000 cases"
+pytestmark = [pytest.mark.nek, pytest.mark.skipif(not _ROOT, reason=_UNSET)]
 CASES = {
     path.parent.name: json.loads(path.read_text())
     for path in (sorted(Path(_ROOT).glob("*/expect.json")) if _ROOT else [])
@@ -105,7 +105,7 @@ def on_planes(field, planes):
     return chosen
 
 
-@pytest.fixture(scope="module", params=RUNS)
+@pytest.fixture(scope="module", params=RUNS if _ROOT else [None])
 def run(request, nek_cases, tmp_path_factory):
     """One accelerated run, shared by the checks below."""
     name, options = RUNS[request.param]
@@ -179,7 +179,7 @@ def test_plain_nek5000_restarts_from_it_and_stays(run, base_flow, nek_cases, tmp
     assert max(drift.values()) <= allowed, drift
 
 
-@pytest.mark.parametrize("name", WITH_SHORT_RUN)
+@pytest.mark.parametrize("name", WITH_SHORT_RUN if _ROOT else [None])
 def test_without_a_server_it_is_plain_nek5000(name, nek_cases, tmp_path):
     (plain_log, plain_files), (log, files) = (
         Case(nek_cases / name, tmp_path / binary, overlay="short").march(binary)
@@ -191,7 +191,7 @@ def test_without_a_server_it_is_plain_nek5000(name, nek_cases, tmp_path):
     assert len(log.splitlines()) == len(plain_log.splitlines()) + 1
 
 
-@pytest.mark.parametrize("name", WITH_SHORT_RUN)
+@pytest.mark.parametrize("name", WITH_SHORT_RUN if _ROOT else [None])
 def test_a_second_run_overwrites_no_base_flow(name, nek_cases, tmp_path):
     case = Case(nek_cases / name, tmp_path / "case")
     assert case.boost("--tol", "1e-1", "--out", "first").returncode == 0
@@ -202,7 +202,7 @@ def test_a_second_run_overwrites_no_base_flow(name, nek_cases, tmp_path):
     assert first.read_bytes() == content != second.read_bytes()
 
 
-@pytest.mark.parametrize("name", REFUSED)
+@pytest.mark.parametrize("name", REFUSED if _ROOT else [None])
 def test_what_is_unsupported_is_refused_by_name(name, nek_cases, tmp_path):
     case = Case(nek_cases / name, tmp_path / "case")
     done = case.boost()
