@@ -40,7 +40,12 @@ def test_a_mirrored_plane_shows_the_flow_of_the_whole_span():
 
 def test_every_figure_of_the_roughness_report_is_drawn(tmp_path, monkeypatch):
     monkeypatch.setattr("nekboost.post.figures.view._RASTER_POINTS", 4000)
-    analysis = analyse(Flow(shapes.plate_with_bump(4, 0.002, -27), Fluid(0.002)))
+    field = shapes.plate_with_bump(4, 0.002, -27)
+    # The fixture is nearly a parallel flow, so it gets a vortex to draw.
+    x, y, z = field.coordinates
+    swirl = (x > 1.5) * np.tanh(y) * np.exp(-((x - 5) ** 2 + (y - 1.5) ** 2 + z**2) / 2)
+    field.velocity[:2] += swirl * np.array([1.5 - y, x - 5])
+    analysis = analyse(Flow(field, Fluid(0.002)))
     saved = save_figures(analysis, tmp_path)
     expected = {"vortices", "cross_planes", "plate_shear", "plate_profiles", "boundary_layer"}
     assert expected | {"streaks"} < {path.stem for path, _ in saved}
