@@ -20,6 +20,7 @@ from pathlib import Path
 
 import click
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from nekboost.coupling.records import read_summary
 from nekboost.errors import NekboostError
@@ -123,6 +124,9 @@ def draw(runs: list[Run], path: Path) -> None:
             place = getattr(run, quantity), cases.index(run.case)
             axes.plot(*place, marker, color=colour, label=kind, zorder=2 + (kind == DEFAULTS))
         axes.set(xscale="log", xlabel=quantity)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter("")
         axes.grid(which="both", color="0.92")
     panels[0].set_yticks(range(len(cases)), cases, parse_math=False)
     panels[0].invert_yaxis()
