@@ -66,8 +66,8 @@ _ALIGNED_COURANT = 1.8
 # Nek5000's arrays are static; more points than this on one rank need a large memory model.
 _POINTS_PER_RANK = 300_000
 _SOLVER_BYTES_PER_POINT = 2300
-# A window of 100 holds two arrays of three velocity components per column.
-_SERVER_BYTES_PER_POINT = 100 * 2 * 3 * 8
+# What the server asks for with a window of 100.
+_SERVER_BYTES_PER_POINT = 6200
 _NEAREST_INFLOW = 2.5
 _LARGEST_EXTENT = 500.0
 
