@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import roots_jacobi
 
 from nekboost.cases.folder import write_case
 from nekboost.cases.roughness_mesh import Domain, Resolution, roughness_mesh
 from nekboost.errors import NekboostError
 from nekboost.nek import blasius
+from nekboost.nek.field_basis import lobatto_points
 from nekboost.nek.mesh import Mesh
 
 
@@ -140,7 +140,7 @@ def _time_step(mesh: Mesh, lx1: int, courant: float, element: bool) -> float:
     stream = np.abs(crossing @ _rough_velocity(mesh.corners, element)[..., None]).sum(axis=(2, 3))
     # The vortices press up to a quarter of the free stream across the thin layers on the walls.
     vortices = 0.25 * np.linalg.norm(crossing, axis=-1)
-    closest_points = (1 + roots_jacobi(lx1 - 2, 1, 1)[0][0]) / 2
+    closest_points = (1 + lobatto_points(lx1)[1]) / 2
     steps = (
         (courant if element else _ALIGNED_COURANT) / stream.max(),
         _ALIGNED_COURANT / vortices.max(),

@@ -28,12 +28,17 @@ def draw_convergence(
     ax.grid(visible=True, linewidth=0.4, alpha=0.5)
 
 
+def require_new_figure(target: Path) -> None:
+    if target.suffix.lower() not in _FORMATS:
+        raise NekboostError(f"cannot draw {target}. End its name in {', '.join(_FORMATS)}.")
+    if target.exists():
+        raise NekboostError(f"{target} exists. Remove it, or choose another name.")
+
+
 def plot_runs(outs: Sequence[Path], target: Path | None) -> Path:
     """Only the run's own history.png is ever redrawn."""
-    if target and target.suffix.lower() not in _FORMATS:
-        raise NekboostError(f"cannot draw {target}. End its name in {', '.join(_FORMATS)}.")
-    if target and target.exists():
-        raise NekboostError(f"{target} exists. Remove it, or choose another name.")
+    if target:
+        require_new_figure(target)
     figure = Figure(figsize=(6.4, 4.0), layout="constrained")
     ax = figure.subplots()
     tolerances = set()

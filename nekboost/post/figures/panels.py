@@ -10,23 +10,18 @@ from matplotlib.axes import Axes
 from nekboost.coupling.records import read_history, read_summary
 from nekboost.errors import NekboostError
 from nekboost.post.analysis import Analysis, analyse
-from nekboost.post.convergence_figure import draw_convergence
+from nekboost.post.convergence_figure import draw_convergence, require_new_figure
 from nekboost.post.figures.style import COLOURS, RC, new_figure
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import default_level, draw_vortices
 from nekboost.post.flow import load_flow
-
-_FORMATS = (".png", ".pdf", ".svg")
 
 
 def draw_panels(
     unsteady: Path, base_flow: Path, runs: Sequence[Path], target: Path, level: float | None = None
 ) -> None:
     """Both flows are shown by the same surface λ2 = `level`, from the same point of view."""
-    if target.suffix.lower() not in _FORMATS:
-        raise NekboostError(f"Cannot draw {target}. End its name in {', '.join(_FORMATS)}.")
-    if target.exists():
-        raise NekboostError(f"{target} exists. Remove it, or choose another name.")
+    require_new_figure(target)
     if level is not None and not -float("inf") < level < 0:
         raise NekboostError(f"λ2 is negative in a vortex, so --lambda2 cannot be {level:g}.")
     histories = [(read_history(out), _label(read_summary(out))) for out in runs]
