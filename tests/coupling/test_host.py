@@ -1,60 +1,24 @@
 """The real shim, compiled into the Fortran host, against the real server."""
 
 import ctypes.util
-import importlib.util
 import stat
 
 import numpy as np
 import pytest
+from host_checks import assert_base_flow, needs_mpi4py, read_field, sharded, steady_state
 from processes import NEKBOOST, wait_until
-from scipy.optimize import fsolve
 
 from nekboost.coupling.connection import bundled_libzmq
 from nekboost.coupling.outcomes import Status
 from nekboost.coupling.records import read_history
-
-POINTS = 32
-needs_mpi4py = pytest.mark.skipif(
-    not importlib.util.find_spec("mpi4py"), reason="shards need mpi4py: install the mpi extra"
-)
-
-
-def read_field(path):
-    """u, v and the scalar along the line."""
-    values = np.frombuffer(path.read_bytes()[136 + POINTS :])
-    u, v = values[2 * POINTS : 4 * POINTS].reshape(-1, 2, 4).transpose(1, 0, 2).reshape(2, -1)
-    return u, v, values[4 * POINTS :]
-
-
-@pytest.fixture(scope="module")
-def steady_state():
-    """The host's equations, written again and solved by Newton's method."""
-    feed = 1 + 0.2 * np.cos(np.pi * (np.arange(POINTS) + 0.5) / POINTS)
-
-    def rates(both):
-        u, v = both.reshape(2, -1)
-        du, dv = (0.002 * POINTS**2 * np.diff(np.pad(w, 1, "edge"), 2) for w in (u, v))
-        return np.concatenate([feed - 3.6 * u + u * u * v + du, 2.6 * u - u * u * v + dv])
-
-    return fsolve(rates, np.repeat([1.0, 2.6], POINTS), xtol=1e-13).reshape(2, -1)
-
-
-def assert_base_flow(case, process, steady_state, name="BF_host0.f00001"):
-    assert process.returncode == 0, process.text
-    assert (case.summary["status"], case.summary["base_flow"]) == (
-        "converged",
-        str(case.folder / name),
-    )
-    np.testing.assert_allclose(read_field(case.folder / name)[:2], steady_state, atol=1e-6)
-    assert read_history(case.out)["step"].tolist() == list(range(1, case.summary["steps"] + 1))
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
     "flags", [[], ["--stride", "1", "--window", "40"]], ids=["auto", "each step"]
 )
-def test_converges_to_the_unstable_steady_state(case, steady_state, ranks, flags):
-    assert_base_flow(case, case.run(*flags, ranks=ranks), steady_state)
+def test_converges_to_the_unstable_steady_state(case, ranks, flags):
+    assert_base_flow(case, case.run(*flags, ranks=ranks))
 
 
 def test_plain_marching_oscillates_and_leaves_a_field_named_unconverged(case):
@@ -66,11 +30,11 @@ def test_plain_marching_oscillates_and_leaves_a_field_named_unconverged(case):
     assert [path.name for path in case.folder.glob("[B_]*")] == []
 
 
-def test_a_scalar_a_thousand_times_larger_converges_with_the_velocity(case, steady_state):
+def test_a_scalar_a_thousand_times_larger_converges_with_the_velocity(case):
     case.configure(heated=True)
-    assert_base_flow(case, case.run(ranks=2), steady_state)
+    assert_base_flow(case, case.run(ranks=2))
     scalar = read_field(case.folder / "BF_host0.f00001")[2]
-    np.testing.assert_allclose(scalar, 1000 * steady_state[0], rtol=1e-6)
+    np.testing.assert_allclose(scalar, 1000 * steady_state()[0], rtol=1e-6)
     assert {"rate_velocity", "rate_temperature"} < set(read_history(case.out))
 
 
@@ -86,9 +50,9 @@ def test_without_a_server_the_binary_is_plain_and_says_so_in_one_line(case):
     assert "no server configured" in lines[0]
 
 
-def test_no_earlier_file_is_overwritten(case, steady_state):
+def test_no_earlier_file_is_overwritten(case):
     (case.folder / "BF_host0.f00001").write_text("precious")
-    assert_base_flow(case, case.run(), steady_state, "BF_host0.f00002")
+    assert_base_flow(case, case.run(), "BF_host0.f00002")
     before = {path: path.read_bytes() for path in case.out.rglob("*") if path.is_file()}
     again = case.run()
     assert again.returncode == Status.BAD_INPUT.value
@@ -109,22 +73,22 @@ def test_what_cannot_work_is_refused_by_name_before_any_step(case, feature, name
     assert "Step" not in (case.out / "solver.log").read_text()
 
 
-def test_resumes_on_another_number_of_ranks(case, workplaces, steady_state):
+def test_resumes_on_another_number_of_ranks(case, workplaces):
     unbroken = workplaces("unbroken", case.host)
     unbroken.run(ranks=2)
     assert case.run("--max-steps", 700, ranks=2).returncode == Status.MAX_STEPS.value
     assert (case.checkpoints[-1] / "host0.f00001").exists()
-    assert_base_flow(case, case.run("--resume", ranks=1), steady_state)
+    assert_base_flow(case, case.run("--resume", ranks=1))
     resumed, whole = read_history(case.out), read_history(unbroken.out)
     np.testing.assert_allclose(resumed["residual"][:1000], whole["residual"][:1000], rtol=1e-6)
     np.testing.assert_allclose(resumed["time"][:1000], whole["time"][:1000])
 
 
-def test_the_solvers_last_step_checkpoints(case, steady_state):
+def test_the_solvers_last_step_checkpoints(case):
     case.configure(steps=450)
     assert case.run().returncode == Status.SOLVER_FINISHED.value
     case.configure()
-    assert_base_flow(case, case.run("--resume"), steady_state)
+    assert_base_flow(case, case.run("--resume"))
 
 
 def test_a_checkpoint_of_another_mesh_is_refused_and_kept(case):
@@ -136,21 +100,21 @@ def test_a_checkpoint_of_another_mesh_is_refused_and_kept(case):
     assert (len(case.checkpoints), len(read_history(case.out)["step"])) == (1, 100)
 
 
-def test_libzmq_can_be_linked(workplaces, build_host, steady_state):
+def test_libzmq_can_be_linked(workplaces, build_host):
     library = bundled_libzmq()
     host = build_host("-DNEKBOOST_LINK_ZMQ", library, f"-Wl,-rpath,{library.rpartition('/')[0]}")
     case = workplaces(host=host)
-    assert_base_flow(case, case.run(), steady_state)
+    assert_base_flow(case, case.run())
 
 
 @pytest.mark.skipif(not ctypes.util.find_library("zmq"), reason="there is no system libzmq")
-def test_the_system_libzmq_stands_in_for_pyzmqs(case, steady_state):
+def test_the_system_libzmq_stands_in_for_pyzmqs(case):
     server = case.start(*NEKBOOST, "serve")
     file = case.out / "connection"
     wait_until(file.exists, "the connection file")
     file.write_text(file.read_text().replace(bundled_libzmq(), "/no/such/libzmq.so"))
     assert case.finish(case.start_solver()).returncode == 0
-    assert_base_flow(case, case.finish(server), steady_state)
+    assert_base_flow(case, case.finish(server))
 
 
 def test_by_default_only_the_owner_can_reach_the_server(case):
@@ -163,22 +127,15 @@ def test_by_default_only_the_owner_can_reach_the_server(case):
     assert stat.S_IMODE((case.folder / socket).parent.stat().st_mode) == 0o700
 
 
-def test_converges_over_tcp(case, steady_state):
-    assert_base_flow(case, case.run("--tcp", "127.0.0.1", ranks=2), steady_state)
-
-
-def sharded(case, *flags, ranks=2):
-    server = case.start("mpirun", "-np", 2, *NEKBOOST, "serve", "--sharded", *flags)
-    case.finish(case.start_solver(ranks))
-    assert "\x1b" not in case.finish(server).text
-    return server
+def test_converges_over_tcp(case):
+    assert_base_flow(case, case.run("--tcp", "127.0.0.1", ranks=2))
 
 
 @needs_mpi4py
-def test_two_shards_and_one_server_agree_to_round_off(case, workplaces, steady_state):
+def test_two_shards_and_one_server_agree_to_round_off(case, workplaces):
     single = workplaces("single", case.host)
     single.run(ranks=2)
-    assert_base_flow(case, sharded(case), steady_state)
+    assert_base_flow(case, sharded(case))
     assert case.summary["shards"] == 2
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
     assert len(ours) == len(theirs)
@@ -186,12 +143,12 @@ def test_two_shards_and_one_server_agree_to_round_off(case, workplaces, steady_s
 
 
 @needs_mpi4py
-def test_checkpoints_pass_between_shards_and_one_server(case, workplaces, steady_state):
+def test_checkpoints_pass_between_shards_and_one_server(case, workplaces):
     single = workplaces("single", case.host)
     single.run()
     case.run("--max-steps", 600)
     assert sharded(case, "--resume", "--max-steps", 900, ranks=3).returncode == 3
-    assert_base_flow(case, case.run("--resume"), steady_state)
+    assert_base_flow(case, case.run("--resume"))
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
     np.testing.assert_allclose(ours[:1100], theirs[:1100], rtol=1e-6)
 
