@@ -10,7 +10,7 @@ import click
 from nekboost.errors import NekboostError
 from nekboost.nek.field_writer import write_field
 from nekboost.post import compare_fields
-from nekboost.post.report_rows import number
+from nekboost.post.reports.rows import number
 
 _PATH = click.Path(path_type=Path)
 

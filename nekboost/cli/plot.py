@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from nekboost.nek.case_settings import resolve_settings
-from nekboost.post.convergence_figure import plot_runs
+from nekboost.post.figures.convergence import plot_runs
 
 
 @click.command()

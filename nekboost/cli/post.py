@@ -7,8 +7,8 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from nekboost.post.report import write_report
-from nekboost.post.report_rows import sections
+from nekboost.post.reports.report import write_report
+from nekboost.post.reports.rows import sections
 
 _PATH = click.Path(path_type=Path)
 

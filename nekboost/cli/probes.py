@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from nekboost.post.oscillation import read_probes
+from nekboost.post.quantities.oscillation import read_probes
 
 
 @click.command("probes")

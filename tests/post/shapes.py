@@ -5,8 +5,8 @@ import numpy as np
 from nekboost.nek import blasius
 from nekboost.nek.field import Field
 from nekboost.nek.field_basis import lobatto_points
-from nekboost.post.case_files import Fluid
-from nekboost.post.flow import Flow
+from nekboost.post.reading.case_files import Fluid
+from nekboost.post.reading.flow import Flow
 
 
 def box(edges, count):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from nekboost.post.analysis import Analysis
-from nekboost.post.convergence_figure import draw_convergence
+from nekboost.post.figures.convergence import draw_convergence
 from nekboost.post.figures.style import COLOURS, Picture, new_figure
 from nekboost.post.figures.view import View
-from nekboost.post.roughness import Roughness, Table
-from nekboost.post.separation import separation_points
+from nekboost.post.quantities.analysis import Analysis
+from nekboost.post.quantities.roughness import Roughness, Table
+from nekboost.post.quantities.separation import separation_points
 
 _BLASIUS: Any = {"color": "k", "linestyle": (0, (4, 2)), "linewidth": 0.9, "label": "Blasius"}
 _MARKERS: Any = {"separation": {"marker": "^"}, "attachment": {"marker": "v", "mfc": "w"}}

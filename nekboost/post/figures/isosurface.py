@@ -7,10 +7,10 @@ from scipy.ndimage import map_coordinates
 from skimage.measure import marching_cubes
 
 from nekboost.nek.field_basis import resample
-from nekboost.post.analysis import Analysis
-from nekboost.post.faces import Faces
+from nekboost.post.calculus.faces import Faces
+from nekboost.post.calculus.spectral import SpectralMesh
 from nekboost.post.figures.view import View
-from nekboost.post.spectral import SpectralMesh
+from nekboost.post.quantities.analysis import Analysis
 
 _TRIANGLE_BUDGET = 400_000
 _BATCH = 200  # elements

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 
 from nekboost.coupling.records import read_history, read_summary
 from nekboost.errors import NekboostError
-from nekboost.post.analysis import Analysis, analyse
-from nekboost.post.convergence_figure import draw_convergence, require_new_figure
+from nekboost.post.figures.convergence import draw_convergence, require_new_figure
 from nekboost.post.figures.style import COLOURS, RC, new_figure
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import default_level, draw_vortices
-from nekboost.post.flow import load_flow
+from nekboost.post.quantities.analysis import Analysis, analyse
+from nekboost.post.reading.flow import load_flow
 
 
 def draw_panels(

@@ -11,9 +11,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
 from scipy.integrate import cumulative_trapezoid
 
-from nekboost.post.analysis import Analysis
 from nekboost.post.figures.style import SOLID, WIDTH, Picture, new_figure
 from nekboost.post.figures.view import Plane, View
+from nekboost.post.quantities.analysis import Analysis
 
 _LINE: Any = {"color": "0.1", "linewidth": 0.45}
 

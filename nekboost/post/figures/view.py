@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nekboost.errors import NekboostError
-from nekboost.post.analysis import Analysis
-from nekboost.post.probe import Probe, grid_points
+from nekboost.post.calculus.probe import Probe, grid_points
+from nekboost.post.quantities.analysis import Analysis
 
 _RASTER_POINTS = 110_000
 

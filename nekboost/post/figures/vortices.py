@@ -11,10 +11,10 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
 from nekboost.errors import NekboostError
-from nekboost.post.analysis import Analysis
 from nekboost.post.figures.isosurface import Surface, elements_in, lambda2_surface, wall_surface
 from nekboost.post.figures.style import Picture, new_figure
 from nekboost.post.figures.view import View, choose_view
+from nekboost.post.quantities.analysis import Analysis
 
 _AZIMUTH, _ELEVATION = np.radians(32), np.radians(30)
 _RIGHT = np.array([np.cos(_AZIMUTH), 0, np.sin(_AZIMUTH)])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nekboost.nek.field_basis import apply_everywhere, lobatto_points, modal_matrix, tensor_weights
-from nekboost.post.flow import Flow
+from nekboost.post.reading.flow import Flow
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from post import shapes
 from nekboost import NekboostError
 from nekboost.nek import blasius
 from nekboost.post import Flow, analyse, load_flow
-from nekboost.post.case_files import Fluid
-from nekboost.post.separation import reversed_stretches
+from nekboost.post.quantities.separation import reversed_stretches
+from nekboost.post.reading.case_files import Fluid
 
 VISCOSITY = 1 / 500
 LEADING_EDGE = -blasius.leading_edge_distance(0.4, VISCOSITY)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from nekboost.nek.field_basis import interpolation_matrix, lobatto_rule, resample, tensor_weights
-from nekboost.post.spectral import Metrics, SpectralMesh
+from nekboost.post.calculus.spectral import Metrics, SpectralMesh
 
 _CURVE_SAMPLES = 41
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from nekboost.nek.field import Field
 from nekboost.nek.field_writer import write_series
-from nekboost.post.analysis import Analysis
-from nekboost.post.roughness import Table
+from nekboost.post.quantities.analysis import Analysis
+from nekboost.post.quantities.roughness import Table
 
 NPZ_VERSION = 1
 

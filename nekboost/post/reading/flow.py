@@ -15,9 +15,9 @@ from nekboost.nek.field_grid import sibling_with_coordinates, with_coordinates
 from nekboost.nek.field_header import read_all_headers
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh_reader import MeshFile, is_mesh_file, read_mesh
-from nekboost.post import case_files
-from nekboost.post.case_files import Fluid, Run
-from nekboost.post.spectral import SpectralMesh
+from nekboost.post.calculus.spectral import SpectralMesh
+from nekboost.post.reading import case_files
+from nekboost.post.reading.case_files import Fluid, Run
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.post.flow import Flow, require_positive
-from nekboost.post.forces import body_forces, wall_forces
-from nekboost.post.probe import Probe, grid_points
-from nekboost.post.roughness import Roughness, Table, analyse_roughness, looks_like_roughness
-from nekboost.post.separation import WallLine, recirculation_length, separation_points, wall_lines
-from nekboost.post.volume import VolumeFields, balancing_viscosity, sweep_volume
-from nekboost.post.walls import Body, Walls, find_walls
+from nekboost.post.calculus.probe import Probe, grid_points
+from nekboost.post.quantities import separation
+from nekboost.post.quantities.forces import body_forces, wall_forces
+from nekboost.post.quantities.roughness import Roughness, Table, analyse_roughness, is_roughness
+from nekboost.post.quantities.separation import WallLine, wall_lines
+from nekboost.post.quantities.volume import VolumeFields, balancing_viscosity, sweep_volume
+from nekboost.post.quantities.walls import Body, Walls, find_walls
+from nekboost.post.reading.flow import Flow, require_positive
 from nekboost.version import __version__
 
 REPORT_VERSION = 1
@@ -64,7 +65,7 @@ def analyse(
         notes.append(f"There are {len(bodies)} bodies; the headline figures are the first one's.")
     progress("Profiles", 0.8)
     plate = None
-    if roughness or (roughness is None and looks_like_roughness(flow, walls)):
+    if roughness or (roughness is None and is_roughness(flow, walls)):
         plate = analyse_roughness(flow, walls, speed)
     quantities = {
         "format": "nekboost-report",
@@ -82,7 +83,7 @@ def analyse(
         "bodies": bodies,
         "separation": {
             "plane_z": centre,
-            "points": [point for line in lines for point in separation_points(line)],
+            "points": [point for line in lines for point in separation.separation_points(line)],
         },
         **({"roughness": plate.quantities} if plate else {}),
         "notes": list(dict.fromkeys(notes)),
@@ -197,7 +198,7 @@ def _body(
         notes.append("The stream is not along x, so the recirculation length is left out.")
     else:
         lines = wall_lines(flow, walls.faces, _centre_plane(flow, body)) if body.on_plate else []
-        length = recirculation_length(flow, body, lines)
+        length = separation.recirculation_length(flow, body, lines)
         result["recirculation_length"] = length
         if length is None:
             notes.append("The reversed flow behind a body reaches the outlet or another wall.")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.post.faces import Faces
-from nekboost.post.flow import Flow
-from nekboost.post.walls import Body
+from nekboost.post.calculus.faces import Faces
+from nekboost.post.quantities.walls import Body
+from nekboost.post.reading.flow import Flow
 
 
 def viscous_traction(faces: Faces, velocity: np.ndarray) -> np.ndarray:

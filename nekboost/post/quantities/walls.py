@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nekboost.nek.field_basis import resample
-from nekboost.post.faces import Faces, boundary_faces
-from nekboost.post.flow import Flow
+from nekboost.post.calculus.faces import Faces, boundary_faces
+from nekboost.post.reading.flow import Flow
 
 _AT_REST = 1e-6  # of the top speed
 _FINE = 64  # samples along a face, where its nodes are too few

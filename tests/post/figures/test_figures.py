@@ -4,10 +4,10 @@ from matplotlib.image import imread
 from post import shapes
 
 from nekboost.post import Flow, analyse
-from nekboost.post.case_files import Fluid
-from nekboost.post.figures import save_figures
+from nekboost.post.figures.gallery import save_figures
 from nekboost.post.figures.isosurface import lambda2_surface
 from nekboost.post.figures.view import Plane, choose_view
+from nekboost.post.reading.case_files import Fluid
 
 
 def test_the_lambda2_surface_of_a_gaussian_vortex_is_a_cylinder():

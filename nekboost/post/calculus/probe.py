@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field_basis import derivative_matrix, interpolation_matrix, lobatto_points
-from nekboost.post.spectral import SpectralMesh
+from nekboost.post.calculus.spectral import SpectralMesh
 
 _BLOCK = 16  # points that share one copy of their element's values
 _BATCH_VALUES = 400_000

@@ -8,10 +8,10 @@ from scipy.integrate import simpson
 
 from nekboost.errors import NekboostError
 from nekboost.nek import blasius
-from nekboost.post.flow import Flow
-from nekboost.post.probe import Probe, grid_points
-from nekboost.post.separation import WallLine, plate_stretches, wall_lines
-from nekboost.post.walls import Body, Walls
+from nekboost.post.calculus.probe import Probe, grid_points
+from nekboost.post.quantities.separation import WallLine, plate_stretches, wall_lines
+from nekboost.post.quantities.walls import Body, Walls
+from nekboost.post.reading.flow import Flow
 
 Table = dict[str, np.ndarray]
 
@@ -56,7 +56,7 @@ class Roughness:
     lines: dict[str, float | None]  # name: z of each line along the plate
 
 
-def looks_like_roughness(flow: Flow, walls: Walls) -> bool:
+def is_roughness(flow: Flow, walls: Walls) -> bool:
     """A case written as such, or a bump on a plate with no other wall in an open stream."""
     if not len(walls.plate) or walls.stream is None or flow.mesh.axisymmetric:
         return False

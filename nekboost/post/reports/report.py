@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from nekboost.errors import NekboostError
-from nekboost.post.analysis import Progress, analyse
-from nekboost.post.exports import EXPORTS, write_table
-from nekboost.post.flow import load_flow, locate_field
-from nekboost.post.html_report import html_report
-from nekboost.post.report_folder import REPORT_FILE, ReportFolder
+from nekboost.post.quantities.analysis import Progress, analyse
+from nekboost.post.reading.flow import load_flow, locate_field
+from nekboost.post.reports.exports import EXPORTS, write_table
+from nekboost.post.reports.folder import REPORT_FILE, ReportFolder
+from nekboost.post.reports.page import html_report
 
 
 def write_report(
@@ -49,7 +49,7 @@ def write_report(
     with folder.staging(flow.inputs) as scratch:
         pictures = []
         if figures:
-            from nekboost.post.figures import save_figures  # matplotlib is slow to import
+            from nekboost.post.figures.gallery import save_figures  # matplotlib is slow to import
 
             pictures = save_figures(
                 analysis,

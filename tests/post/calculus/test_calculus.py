@@ -6,9 +6,9 @@ from post import shapes
 
 from nekboost import NekboostError
 from nekboost.post import Probe, analyse, grid_points
-from nekboost.post.faces import boundary_faces
-from nekboost.post.spectral import SpectralMesh
-from nekboost.post.volume import lambda2, legendre_spectrum
+from nekboost.post.calculus.faces import boundary_faces
+from nekboost.post.calculus.spectral import SpectralMesh
+from nekboost.post.quantities.volume import lambda2, legendre_spectrum
 
 WAVE = np.array([0.9, -0.7, 0.5])
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from nekboost.post.faces import Faces
-from nekboost.post.flow import Flow
-from nekboost.post.forces import wall_shear_rate
-from nekboost.post.probe import Probe, grid_points
-from nekboost.post.walls import Body
+from nekboost.post.calculus.faces import Faces
+from nekboost.post.calculus.probe import Probe, grid_points
+from nekboost.post.quantities.forces import wall_shear_rate
+from nekboost.post.quantities.walls import Body
+from nekboost.post.reading.flow import Flow
 
 # A stretch of wall shear weaker than this, against the mean along the wall, is taken for noise.
 _SHEAR_NOISE = 0.005

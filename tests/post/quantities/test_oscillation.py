@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nekboost.cli import main
-from nekboost.post.oscillation import fit_oscillation
+from nekboost.post.quantities.oscillation import fit_oscillation
 
 TIME = 100 + 0.07 * np.arange(900)
 

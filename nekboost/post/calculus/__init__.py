@@ -1,0 +1,1 @@
+"""Derivatives, integrals and interpolation on spectral elements. Knows nothing of flows."""

@@ -1,0 +1,1 @@
+"""From a `Flow` to numbers and tables. Nothing here draws or writes."""

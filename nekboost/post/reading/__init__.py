@@ -1,0 +1,1 @@
+"""From a field file and the files around it to a `Flow`."""

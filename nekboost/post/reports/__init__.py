@@ -1,0 +1,1 @@
+"""From numbers and figures to a folder: JSON, HTML, CSV and exports."""
