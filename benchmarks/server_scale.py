@@ -17,12 +17,12 @@ import numpy as np
 import psutil
 import zmq
 
-from nekboost.coupling import protocol
-from nekboost.coupling.description import Block, Description
-from nekboost.coupling.link import Link
-from nekboost.coupling.local import local_server
-from nekboost.coupling.messages import Hello, Report, ReportFlag
-from nekboost.coupling.settings import Settings
+from nekboost.server.local import local_server
+from nekboost.settings import Settings
+from nekboost.state.description import Block, Description
+from nekboost.state.messages import Hello, Report, ReportFlag
+from nekboost.wire import protocol
+from nekboost.wire.link import Link
 
 POINTS = 512
 WINDOW = 15

@@ -22,8 +22,8 @@ import click
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from nekboost.coupling.records import read_summary
 from nekboost.errors import NekboostError
+from nekboost.storage.records import read_summary
 
 RESULT = "result.json"
 DEFAULTS, PEER = "defaults", "nekStab"

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 from processes import Workplace
 
-from nekboost.resources import SHIM
+from nekboost.resources import SHIM_NAME, shim
 
 SOURCES = Path(__file__).parent / "host"
 # What Nek5000's build passes for a .usr file, and run-time checks.
@@ -40,10 +40,11 @@ def build_host(tmp_path_factory):
         give_up = pytest.fail if os.environ.get("NEKBOOST_REQUIRE_FORTRAN") else pytest.skip
         give_up(f"the Fortran host needs {', '.join(missing)}: install gfortran and Open MPI")
 
-    def build(*extra, shim_folder=SHIM.parent):
+    def build(*extra, text=None):
         folder = tmp_path_factory.mktemp("host")
+        (folder / SHIM_NAME).write_bytes(text or shim())
         sources = [SOURCES / "host.F", SOURCES / "services.F"]
-        command = ["mpifort", *FLAGS, f"-I{SOURCES}", f"-I{shim_folder}", *sources, *extra]
+        command = ["mpifort", *FLAGS, f"-I{SOURCES}", "-I.", *sources, *extra]
         result = subprocess.run(
             [*command, "-o", "host"], cwd=folder, capture_output=True, text=True
         )
@@ -60,7 +61,7 @@ def host(build_host):
 
 @pytest.fixture(scope="session")
 def released_host(build_host):
-    return build_host(shim_folder=SOURCES.with_name("released") / "shim")
+    return build_host(text=(SOURCES.with_name("released") / "shim" / SHIM_NAME).read_bytes())
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from processes import NEKBOOST
 from scipy.optimize import fsolve
 
-from nekboost.coupling.records import read_history
+from nekboost.storage.records import read_history
 
 POINTS = 32
 needs_mpi4py = pytest.mark.skipif(

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nekboost.coupling import checkpoint
-from nekboost.coupling.description import Block, Description
-from nekboost.coupling.layout import Layout
-from nekboost.coupling.messages import Hello, Report, ReportFlag
-from nekboost.coupling.pacing import Pacer
-from nekboost.coupling.session import Session
-from nekboost.coupling.settings import Settings
-from nekboost.coupling.shards import Shards
+from nekboost.server.pacing import Pacer
+from nekboost.server.session import Session
+from nekboost.settings import Settings
+from nekboost.state.description import Block, Description
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Hello, Report, ReportFlag
+from nekboost.state.shards import Shards
+from nekboost.storage import checkpoint
 
 SIZE = 24
 BLOCKS = (

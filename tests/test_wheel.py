@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from processes import NEKBOOST, Workplace
 
-from nekboost.resources import SHIM
+from nekboost.resources import SHIM_NAME, shim
 
 
 def test_the_wheel_carries_the_shim_and_the_cases(tmp_path):
@@ -19,10 +19,10 @@ def test_the_wheel_carries_the_shim_and_the_cases(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
 
     place, env = Workplace(tmp_path / "work"), {"PYTHONPATH": str(site)}
-    where = "from nekboost.resources import SHIM; print(SHIM)"
+    where = "from nekboost.resources import SHIM_SOURCES as path; print(path)"
     assert place.finish(place.start(sys.executable, "-c", where, env=env)).text.startswith(
         str(site)
     )
     for kind in ("cylinder", "roughness", "cavity", "convection"):
         assert place.finish(place.start(*NEKBOOST, "case", kind, kind, env=env)).returncode == 0
-        assert (place.folder / kind / SHIM.name).read_bytes() == SHIM.read_bytes()
+        assert (place.folder / kind / SHIM_NAME).read_bytes() == shim()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.cases.folder import write_case
+from nekboost.cases.folder import require_positive, write_case
 from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Mesh, box_mesh
 
@@ -18,7 +18,7 @@ _PRANDTL = 0.71
 
 def write_lid_driven(folder: Path, reynolds: float, elements: int) -> dict[str, Any]:
     """Write the case and return its description."""
-    _require_positive("--re", reynolds)
+    require_positive("--re", reynolds)
     mesh, wall_layer = _square(elements, fields=1)
     mesh.set_boundary("v", lambda x, y: np.isclose(y, 1))
     values = {"reynolds": reynolds, "viscosity": 1 / reynolds}
@@ -27,7 +27,7 @@ def write_lid_driven(folder: Path, reynolds: float, elements: int) -> dict[str, 
 
 def write_heated(folder: Path, rayleigh: float, elements: int) -> dict[str, Any]:
     """Write the case and return its description. Velocities are in units of √(g β ΔT L)."""
-    _require_positive("--ra", rayleigh)
+    require_positive("--ra", rayleigh)
     mesh, wall_layer = _square(elements, fields=2)
     mesh.set_boundary("I", field=1)
     mesh.set_boundary("t", lambda x, y: np.isclose(x, 0) | np.isclose(x, 1), field=1)
@@ -62,8 +62,3 @@ def _write(
     }
     write_case(folder, name, mesh, description, {"lxd": 3 * _LX1 // 2, "min_ranks": 1})
     return description
-
-
-def _require_positive(option: str, value: float) -> None:
-    if not (math.isfinite(value) and value > 0):
-        raise NekboostError(f"{option} must be positive, not {value:g}.")

@@ -1,15 +1,13 @@
 """Uniform flow past a cylinder of diameter 1 at the origin."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nekboost.cases.folder import write_case
+from nekboost.cases.folder import require_positive, write_case
 from nekboost.cases.grading import graded_lines
-from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Curve, Mesh, block_corners, box_corners
 
 _RADIUS = 0.5
@@ -40,10 +38,7 @@ SIZES = {
 
 def write_cylinder(folder: Path, reynolds: float, size: str = "quick") -> dict[str, Any]:
     """Write the case and return its description."""
-    if not (math.isfinite(reynolds) and reynolds > 0):
-        raise NekboostError(
-            f"The Reynolds number must be positive, not {reynolds:g}. Try --re 100."
-        )
+    require_positive("--re", reynolds)
     chosen = SIZES[size]
     mesh = cylinder_mesh(chosen)
     description = {

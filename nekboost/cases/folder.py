@@ -8,10 +8,15 @@ from string import Template
 from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Mesh
 from nekboost.nek.mesh_writer import mesh_files
-from nekboost.resources import CASE_TEMPLATES, SHIM
+from nekboost.resources import CASE_TEMPLATES, SHIM_NAME, shim
 
 DESCRIPTION_FILE = "nekboost_case.json"
 DESCRIPTION_VERSION = 1
+
+
+def require_positive(option: str, value: float) -> None:
+    if not 0 < value < float("inf"):
+        raise NekboostError(f"{option} must be positive, not {value:g}.")
 
 
 def write_case(
@@ -39,7 +44,7 @@ def write_case(
     texts[DESCRIPTION_FILE] = json.dumps(stored, indent=2) + "\n"
 
     files = {file: text.encode() for file, text in texts.items()}
-    files[SHIM.name] = SHIM.read_bytes()
+    files[SHIM_NAME] = shim()
     files |= {name + suffix: content for suffix, content in mesh_files(mesh).items()}
     _write_new_files(folder, files)
 

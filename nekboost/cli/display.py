@@ -13,7 +13,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from nekboost.coupling.server import Observer
+from nekboost.server.server import Observer
 
 _SECONDS_BETWEEN_LINES = 30.0
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from nekboost.nek.usr_init import SHIM_NAME, plan_init
+from nekboost.nek.usr_init import plan_init
+from nekboost.resources import SHIM_NAME
 
 _DIFF_COLOURS = {"+": "green", "-": "red", "@": "cyan"}
 

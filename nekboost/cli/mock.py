@@ -76,7 +76,7 @@ def _run(problem: Problem, flags: dict[str, Any], connect: Path | None) -> None:
     for note in outcome.notes:
         click.echo(note)
     if outcome.summary:
-        show_summary(outcome.summary)
+        show_summary(dict(outcome.summary))
     else:
         click.echo(f"{problem.name}: {outcome.status}")
     sys.exit(outcome.exit_code)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from nekboost.coupling.settings import OPTIONS, flag
+from nekboost.settings import OPTIONS, flag
 
 _SHOWN_DEFAULTS = {"checkpoint_every": "30m", "timeout": "120s"}
 

@@ -5,9 +5,9 @@ import click
 
 from nekboost.cli.display import display, show_summary
 from nekboost.cli.options import run_options
-from nekboost.coupling.server import Server
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.nek.launch import Launch
+from nekboost.server.server import Server
 
 
 @click.command(context_settings={"allow_interspersed_args": False})

@@ -5,12 +5,13 @@ from typing import Any
 
 import click
 
+from nekboost import quantities
 from nekboost.cli.display import display, show_summary
 from nekboost.cli.options import run_options
-from nekboost.coupling import connection, quantities
-from nekboost.coupling.server import Observer, Server, Supervisor
-from nekboost.coupling.shards import MpiShards, Shards
 from nekboost.nek.case_settings import resolve_settings
+from nekboost.server.server import Observer, Server, Supervisor
+from nekboost.state.shards import MpiShards, Shards
+from nekboost.wire import connection
 
 
 class _Invitation(Supervisor):

@@ -4,8 +4,8 @@ from pathlib import Path
 import click
 
 from nekboost.cli.display import show_summary
-from nekboost.coupling.folder import current_summary
 from nekboost.nek.case_settings import resolve_settings
+from nekboost.storage.folder import current_summary
 
 
 @click.command()

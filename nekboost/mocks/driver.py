@@ -1,19 +1,19 @@
 """Runs a mock solver against a server, its own or another's."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nekboost.coupling import checkpoint, connection
-from nekboost.coupling.client import Client
-from nekboost.coupling.local import local_server
-from nekboost.coupling.settings import Settings, flag
 from nekboost.errors import NekboostError
+from nekboost.server.local import local_server
+from nekboost.settings import Settings, flag
+from nekboost.storage import checkpoint
+from nekboost.wire import connection
+from nekboost.wire.client import Client
 
 Vector = NDArray[Any]
 #: Sees the state at every step, from step 0 on.
@@ -40,15 +40,14 @@ class Problem(Protocol):
         """B ξ."""
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     state: Vector
     status: str
     message: str
     exit_code: int
     #: Both are empty if the server was another program's, which then reports them.
-    summary: dict[str, Any]
-    notes: list[str]
+    summary: Mapping[str, Any] = {}
+    notes: Sequence[str] = ()
 
 
 def run_mock(problem: Problem, flags: Mapping[str, Any], connect: Path | None = None) -> Outcome:
@@ -61,8 +60,7 @@ def run_mock(problem: Problem, flags: Mapping[str, Any], connect: Path | None = 
             f"this mock joins the server of {server}, which has its own settings. Give "
             f"{', '.join(map(flag, flags))} to `nekboost run` or `nekboost serve` instead."
         )
-    state, client = _iterate(problem, Path(server), None)
-    return _outcome(state, client, {}, [])
+    return _iterate(problem, Path(server), None)
 
 
 def run_alone(problem: Problem, flags: Mapping[str, Any], watch: Watcher | None = None) -> Outcome:
@@ -71,11 +69,11 @@ def run_alone(problem: Problem, flags: Mapping[str, Any], watch: Watcher | None 
         # The checkpoint's window outranks the paper's.
         settings = Settings.from_given(flags, **{**problem.defaults, "window": None})
     with local_server(settings) as server:
-        state, client = _iterate(problem, server.connection, watch)
-    return _outcome(state, client, server.summary, server.notes)
+        outcome = _iterate(problem, server.connection, watch)
+    return outcome._replace(summary=server.summary, notes=server.notes)
 
 
-def _iterate(problem: Problem, server: Path, watch: Watcher | None) -> tuple[Vector, Client]:
+def _iterate(problem: Problem, server: Path, watch: Watcher | None) -> Outcome:
     x = problem.start()
     # A diverging iteration overflows; the server sees that and says so.
     with (
@@ -87,11 +85,6 @@ def _iterate(problem: Problem, server: Path, watch: Watcher | None) -> tuple[Vec
                 watch(x)
             residual = problem.residual(x)
             xi = client.update(residual, state=x, norm=problem.norm(residual))
-            if not client.running:
-                return x, client
+            if client.exit_code is not None:
+                return Outcome(x, client.status, client.message, client.exit_code)
             x += problem.precondition(xi)
-
-
-def _outcome(state: Vector, client: Client, summary: dict[str, Any], notes: list[str]) -> Outcome:
-    assert client.exit_code is not None
-    return Outcome(state, client.status, client.message, client.exit_code, summary, notes)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.coupling.outcomes import RunEnded, Status
-from nekboost.coupling.records import read_history
 from nekboost.mocks.burgers import Burgers
 from nekboost.mocks.driver import Problem, Vector, Watcher, run_alone
 from nekboost.mocks.linear import mass_matrix_system
+from nekboost.outcomes import RunEnded, Status
+from nekboost.storage.records import read_history
 
 #: What the paper calls each method, and its name in the settings.
 METHODS = {"plain": "none", "classical": "classical", "robust": "robust"}

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nekboost.coupling.settings import Settings, read_section
 from nekboost.errors import NekboostError
 from nekboost.nek.par import find_par, read_par
+from nekboost.settings import Settings, read_section
 
 
 def settings_in_par(directory: Path) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import psutil
 
-from nekboost.coupling import connection
-from nekboost.coupling.outcomes import RunEnded, Status
-from nekboost.coupling.server import Supervisor
 from nekboost.errors import NekboostError
+from nekboost.outcomes import RunEnded, Status
+from nekboost.server.server import Supervisor
+from nekboost.wire import connection
 
 LOG = "solver.log"
 #: Nek5000 may still write a field of its own after it is told to stop.

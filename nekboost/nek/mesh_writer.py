@@ -1,7 +1,5 @@
 """Writes a mesh as Nek5000's .re2 (geometry) and .ma2 (connectivity and partition) files."""
 
-from pathlib import Path
-
 import numpy as np
 
 from nekboost.nek.mesh import Mesh
@@ -15,14 +13,8 @@ _SIDE = np.dtype([("element", "<f8"), ("side", "<f8"), ("values", "<f8", 5), ("c
 _TENSOR_ORDER = [0, 1, 3, 2, 4, 5, 7, 6]
 
 
-def write_mesh(mesh: Mesh, folder: Path, name: str) -> None:
-    """Write `name`.re2 and `name`.ma2 into `folder`, so that genmap is not needed."""
-    for suffix, content in mesh_files(mesh).items():
-        (folder / f"{name}{suffix}").write_bytes(content)
-
-
 def mesh_files(mesh: Mesh) -> dict[str, bytes]:
-    """The contents of both files, by suffix."""
+    """The contents of both files, by suffix, so that genmap is not needed."""
     mesh.check()
     return {".re2": _geometry(mesh), ".ma2": _connectivity(mesh)}
 

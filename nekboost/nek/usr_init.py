@@ -19,8 +19,8 @@ from nekboost.nek.usr_hook import (
     step_calls,
 )
 from nekboost.nek.usr_source import Include, Source, flatten
+from nekboost.resources import SHIM_NAME
 
-SHIM_NAME = "nekboost.inc"
 _INCLUDE_LINE = f'#include "{SHIM_NAME}"'
 _NEW_USERCHK = ["c" + "-" * 71, "      subroutine userchk", CALL, "      return", "      end"]
 # makenek adds an empty userchk unless a line of the .usr, even a comment, matches this.
@@ -107,7 +107,7 @@ class _Planner:
         return InitPlan(self._usr.path, changes, self._notes)
 
     def _shim_change(self) -> list[FileChange]:
-        path, shim = self._folder / SHIM_NAME, resources.SHIM.read_bytes()
+        path, shim = self._folder / SHIM_NAME, resources.shim()
         before = path.read_bytes() if path.exists() else None
         return [] if before == shim else [FileChange(path, before, shim)]
 

@@ -9,7 +9,7 @@ from nekboost.cli import main
 from nekboost.nek import blasius
 from nekboost.nek.mesh_reader import read_mesh
 from nekboost.nek.par import read_par
-from nekboost.resources import SHIM
+from nekboost.resources import SHIM_NAME, shim
 
 
 def nekboost(*words):
@@ -37,7 +37,7 @@ def test_case_is_complete_and_consistent(tmp_path, name, option):
 
     files = contents(folder)
     assert {f"{name}.ma2", "README.md"} < set(files)
-    assert files[SHIM.name] == SHIM.read_bytes()
+    assert files[SHIM_NAME] == shim()
     assert files["SESSION.NAME"].split() == [name.encode(), b"./"]
     mesh = read_mesh(folder / f"{name}.re2")
     sizes = dict(re.findall(r"(\w+)=(\d+)", files["SIZE"].decode()))

@@ -9,7 +9,7 @@ from pymech.neksuite import readre2
 from nekboost.cases.grading import graded_lines
 from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Curve, Mesh, box_corners, box_mesh
-from nekboost.nek.mesh_writer import mesh_files, write_mesh
+from nekboost.nek.mesh_writer import mesh_files
 
 
 def walled_box(*counts, **options):
@@ -38,7 +38,8 @@ def test_pymech_reads_back_corners_curves_and_codes(tmp_path, counts):
     mesh = walled_box(*counts, fields=2)
     mesh.set_boundary("O", lambda x, *_: x > 2.99)
     mesh.curves.append(Curve(1, 2, "C", (-4.0,)))
-    write_mesh(mesh, tmp_path, "box")
+    for suffix, content in mesh_files(mesh).items():
+        (tmp_path / f"box{suffix}").write_bytes(content)
 
     read = readre2(str(tmp_path / "box.re2"))
     assert (read.ndim, read.nel, read.ncurv) == (len(counts), np.prod(counts), 1)

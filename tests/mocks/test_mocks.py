@@ -10,13 +10,13 @@ import scipy.io
 from click.testing import CliRunner
 
 from nekboost.cli import main
-from nekboost.coupling.local import local_server
-from nekboost.coupling.records import read_history, read_summary
-from nekboost.coupling.settings import Settings
 from nekboost.mocks.burgers import Burgers
 from nekboost.mocks.demo import unused_folder
 from nekboost.mocks.driver import run_alone
 from nekboost.mocks.linear import read_system
+from nekboost.server.local import local_server
+from nekboost.settings import Settings
+from nekboost.storage.records import read_history, read_summary
 
 A = np.array([[1, 0.8, 0.7, 0], [0.8, 1, 0.8, 0.1], [0.7, 0.8, 1, 0.2], [0, 0.1, 0.2, 2]])
 

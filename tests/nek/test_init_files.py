@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from nekboost.cli import main
-from nekboost.resources import SHIM
+from nekboost.resources import shim
 
 USR = "      subroutine userchk\nc     Str\xf6mung\n      return\n      end\n".encode("latin-1")
 CALL = b"      call nekboost_step\n"
@@ -34,7 +34,7 @@ def snapshot(folder):
 def test_it_copies_the_shim_keeps_a_backup_and_shows_the_change(case, monkeypatch):
     monkeypatch.chdir(case)
     output = init()
-    assert (case / "nekboost.inc").read_bytes() == SHIM.read_bytes()
+    assert (case / "nekboost.inc").read_bytes() == shim()
     assert (case / "c.usr.bak").read_bytes() == USR
     assert '+#include "nekboost.inc"' in output
     assert " c     Strömung\n+      call nekboost_step\n" in output
@@ -66,7 +66,7 @@ def test_an_older_shim_is_replaced_and_the_usr_marked_for_recompiling(case):
     (case / "nekboost.inc").write_text("c older\n")
     os.utime(case / "c.usr", (1000, 1000))
     init(case)
-    assert (case / "nekboost.inc").read_bytes() == SHIM.read_bytes()
+    assert (case / "nekboost.inc").read_bytes() == shim()
     assert (case / "nekboost.inc.bak").read_text() == "c older\n"
     assert (case / "c.usr").stat().st_mtime > 1000
     assert not (case / "c.usr.bak1").exists()
@@ -86,7 +86,7 @@ def test_a_full_disk_loses_nothing(case, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    (case / "nekboost.inc").write_bytes(SHIM.read_bytes())
+    (case / "nekboost.inc").write_bytes(shim())
     before = snapshot(case)
     monkeypatch.setattr(os, "fsync", full)
     assert "No space left" in init(case, exit_code=2)

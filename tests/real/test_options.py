@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from nekboost.coupling.outcomes import Status
-from nekboost.coupling.records import read_history, read_summary
 from nekboost.nek.field_reader import read_field
+from nekboost.outcomes import Status
+from nekboost.storage.records import read_history, read_summary
 
 _ROOT = os.environ.get("NEKBOOST_NEK_CASES")
 _UNSET = "NEKBOOST_NEK_CASES is unset: it names the folder of ready-built Nek5000 cases"

@@ -6,8 +6,8 @@ from pathlib import Path
 import interface
 import pytest
 
-from nekboost.coupling.outcomes import Status
 from nekboost.nek.case_settings import resolve_settings
+from nekboost.outcomes import Status
 
 RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")

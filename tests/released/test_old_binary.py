@@ -3,7 +3,7 @@
 import pytest
 from host_checks import assert_base_flow
 
-from nekboost.coupling.outcomes import Status
+from nekboost.outcomes import Status
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from host_checks import assert_base_flow, needs_mpi4py, sharded
 from model_solver import ModelSolver, run
 
 from nekboost import BoostConv
-from nekboost.coupling.outcomes import Status
-from nekboost.coupling.records import read_history, read_summary
+from nekboost.outcomes import Status
+from nekboost.storage.records import read_history, read_summary
 
 HERE = Path(__file__).parent
 RUNS = HERE / "runs"

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from nekboost.coupling import records
 from nekboost.errors import NekboostError
+from nekboost.storage import records
 
 _FORMATS = (".png", ".pdf", ".svg")
 

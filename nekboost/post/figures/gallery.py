@@ -6,13 +6,13 @@ from pathlib import Path
 
 import matplotlib.style
 
-from nekboost.coupling.records import HISTORY, read_history
 from nekboost.errors import NekboostError
 from nekboost.post.figures import curves, planes
 from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import vortices_picture
 from nekboost.post.quantities.analysis import Analysis, Progress
+from nekboost.storage.records import HISTORY, read_history
 
 
 def save_figures(

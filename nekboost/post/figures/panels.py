@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 
-from nekboost.coupling.records import read_history, read_summary
 from nekboost.errors import NekboostError
 from nekboost.post.figures.convergence import draw_convergence, require_new_figure
 from nekboost.post.figures.style import COLOURS, RC, new_figure
@@ -15,6 +14,7 @@ from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import default_level, draw_vortices
 from nekboost.post.quantities.analysis import Analysis, analyse
 from nekboost.post.reading.flow import load_flow
+from nekboost.storage.records import read_history, read_summary
 
 
 def draw_panels(

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nekboost.coupling.records import read_summary
 from nekboost.errors import NekboostError
 from nekboost.nek.par import case_files, read_par, session_name
 from nekboost.nek.text import decode, split_lines
+from nekboost.storage.records import read_summary
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from click.testing import CliRunner
 from post import shapes
 
 from nekboost.cli import main
-from nekboost.coupling.records import write_summary
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.field_writer import write_field
 from nekboost.post import load_flow, write_report
+from nekboost.storage.records import write_summary
 
 
 def run(*arguments):

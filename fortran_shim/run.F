@@ -1,0 +1,31 @@
+c     What the shim remembers from one time step to the next.
+      integer, parameter :: nb_new = 0, nb_coupled = 1, nb_off = 2
+      integer, parameter :: nb_describe = 1, nb_send = 2, nb_receive = 3
+c     Flags of an order.
+      integer, parameter :: nb_load = 1, nb_return_state = 2
+     $ , nb_write = 4, nb_set_clock = 8, nb_clear_projection = 16
+     $ , nb_flatten = 32
+c     Flags of a report.
+      integer, parameter :: nb_has_state = 1, nb_last_step = 2
+     $ , nb_not_finite = 4, nb_too_fast = 8
+c     Exit codes, as in the table of outcomes.
+      integer, parameter :: nb_exit_input = 2
+     $ , nb_exit_server_lost = 16, nb_exit_no_server = 17
+     $ , nb_exit_stale = 18
+
+      integer :: nb_mode = nb_new
+      integer nb_istep, nb_flags, nb_sequence, nb_steps, nb_done
+      integer nb_fields
+      integer, allocatable :: nb_ifield(:)
+      real, allocatable :: nb_records(:,:)
+      real nb_cfl, nb_cfl_limit, nb_left
+      real :: nb_solver_seconds = 0., nb_coupling_seconds = 0.
+      character(:), allocatable :: nb_json
+
+c     The settings of the case, for when the server hands them back.
+      real nb_case_dt, nb_case_cfl, nb_case_tolerances(3)
+      real, allocatable :: nb_case_restol(:)
+      integer nb_case_order, nb_case_substeps
+      logical nb_case_oifs, nb_fixed_dt
+      real :: nb_dt_factor = 1.
+      logical :: nb_tolerances_set = .false.

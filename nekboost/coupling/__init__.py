@@ -1,1 +1,0 @@
-"""Wire protocol, server, client, the run's controller and its checkpoints."""

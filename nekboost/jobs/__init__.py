@@ -1,0 +1,1 @@
+"""What is computed with a map. A job knows no socket and no file, and builds no order."""

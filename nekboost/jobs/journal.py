@@ -1,0 +1,17 @@
+"""A job's only view of the world outside its map."""
+
+from typing import Protocol
+
+from nekboost.maps.map import Steps
+from nekboost.outcomes import RunEnded
+from nekboost.state.messages import Vector
+
+
+class Journal(Protocol):
+    def note(self, text: str) -> None: ...
+    def add_steps(self, steps: Steps, residuals: Vector) -> None: ...
+    def most_steps(self) -> int:
+        """How many steps may pass before the next `pause`."""
+
+    def pause(self) -> RunEnded | None:
+        """The job is in a state that can be saved. Returns a reason to stop, if there is one."""

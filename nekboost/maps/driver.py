@@ -1,0 +1,40 @@
+"""Gives the solver its orders, and knows which state it holds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nekboost.state.messages import Order, Report, Scheme, Solver, Vector
+
+
+class Driver:
+    """States are never changed in place, so several names may hold the same array."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        #: The solver's state, if known since its last step.
+        self.state: Vector | None = None
+        self.last_report = Report(np.empty(0))
+        self.scheme = Scheme()
+        #: What the next order must carry besides its steps.
+        self._pending: dict[str, Any] = {}
+
+    def load(self, state: Vector, **more: Any) -> None:
+        """The next order takes this state to the solver, and `more` with it."""
+        self.state = state
+        self._pending |= {"state": state, **{key: value for key, value in more.items() if value}}
+
+    def execute(self, order: Order) -> Report:
+        pending, self._pending = self._pending, {}
+        report = self._solver.execute(replace(order, scheme=self.scheme, **pending))
+        if order.steps or order.return_state:
+            self.state = report.state
+        self.last_report = report
+        return report
+
+    def fetch_state(self) -> Vector:
+        if self.state is None:
+            self.execute(Order(return_state=True))
+        assert self.state is not None
+        return self.state

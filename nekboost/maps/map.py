@@ -1,0 +1,64 @@
+"""What a job may ask of a map."""
+
+from typing import NamedTuple, Protocol
+
+from nekboost.state.messages import Vector
+
+
+class Steps(NamedTuple):
+    """The solver's steps since it was last asked."""
+
+    first: int
+    #: One row for each step, as in a report.
+    records: Vector
+    after_jump: bool = False
+    #: What went wrong, to follow "the solver ran into".
+    trouble: str = ""
+    seconds: float = 0.0
+
+
+class Map(Protocol):
+    """One application can take hours, so it proceeds in pieces, and may be saved between them."""
+
+    #: The solver's steps so far, and in one application.
+    step: int
+    stride: int
+    #: The state that this application began with, and whether it was a recombined one.
+    anchor: Vector | None
+    corrected: bool
+    #: This application only warms the solver up; nothing can be learnt from it.
+    settling: bool
+    #: The steps that `check` takes; 0 if every residual can be believed as it is.
+    check_steps: int
+
+    @property
+    def dt(self) -> float: ...
+    @property
+    def done(self) -> bool: ...
+    @property
+    def at_milestone(self) -> bool:
+        """The last residual is free of the transient that follows a jump."""
+
+    @property
+    def exact(self) -> bool:
+        """Its fixed point is that of the case's own scheme."""
+
+    @property
+    def exhausted(self) -> bool:
+        """The solver will take no more steps."""
+
+    def advance(self, most_steps: int, tolerances: tuple[float, ...], wary: bool) -> Steps:
+        """`wary` says that states have been tampered with, so that a blow-up should end early."""
+
+    def state(self) -> Vector: ...
+    def result(self) -> Vector:
+        """The state, once the application is done."""
+
+    def begin(self, state: Vector, corrected: bool) -> None: ...
+    def retreat(self, state: Vector, corrected: bool, afresh: bool) -> None:
+        """As `begin`, after trouble."""
+
+    def check(self, tolerances: tuple[float, ...]) -> Steps:
+        """Steps that belong to no application."""
+
+    def undo_check(self) -> None: ...

@@ -1,0 +1,245 @@
+"""One run of the server, from claiming its folder to its last summary."""
+
+import contextlib
+import os
+import platform
+import secrets
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zmq
+from threadpoolctl import threadpool_limits
+
+from nekboost.errors import NekboostError
+from nekboost.outcomes import RunEnded, Status, write_failed
+from nekboost.server.pacing import Pacer, handling_stop_signals
+from nekboost.server.session import Session
+from nekboost.settings import Settings
+from nekboost.state.shards import Shards
+from nekboost.storage import checkpoint, folder, records
+from nekboost.version import __version__
+from nekboost.wire import connection, protocol
+from nekboost.wire.connection import Connection
+from nekboost.wire.listener import Listener
+from nekboost.wire.ranks import Ranks
+
+_SECONDS_BETWEEN_SUMMARIES = 2.0
+_SOLVER_IS_GONE = (Status.SOLVER_LOST, Status.RANK_SILENT, Status.INTERRUPTED)
+
+
+class Observer:
+    """Shows a run to its user. This one shows nothing."""
+
+    def note(self, text: str) -> None:
+        """Something happened."""
+
+    def progress(self, summary: dict[str, Any]) -> None:
+        """The run as it stands, every few seconds."""
+
+
+class Supervisor:
+    """Looks after the solver's process. This one knows of none, and waits `wait` seconds for it."""
+
+    def __init__(self, wait: float = 3600.0) -> None:
+        self._wait = wait
+        self._since = time.monotonic()
+
+    def start(self, connection_file: Path) -> None:
+        """The server listens."""
+
+    def check(self, connected: bool) -> None:
+        """Raises RunEnded if there is no point in waiting for the solver."""
+        if not connected and time.monotonic() - self._since > self._wait:
+            raise RunEnded(
+                Status.NO_SOLVER,
+                f"no solver connected within {self._wait:g} s. Start it with "
+                f"{connection.VARIABLE} set, or raise --wait.",
+            )
+
+    def finish(self, end: RunEnded) -> RunEnded:
+        """The solver has been told to stop. May add to the explanation."""
+        return end
+
+
+class Server:
+    def __init__(
+        self,
+        settings: Settings,
+        observer: Observer | None = None,
+        supervisor: Supervisor | None = None,
+        shards: Shards | None = None,
+    ) -> None:
+        self._settings, self._out = settings, settings.out
+        self._observer = observer or Observer()
+        self._supervisor = supervisor or Supervisor()
+        self._shards = shards or Shards()
+        self._pacer = Pacer(settings, self._shards)
+        self._ranks: Ranks | None = None
+        self._session: Session | None = None
+        self._earlier: dict[str, Any] = {}
+        self._next_summary = 0.0
+
+    def run(self) -> dict[str, Any]:
+        """Returns the summary. Raises NekboostError only if the run could not begin."""
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(handling_stop_signals(self._pacer.signalled))
+            if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
+                # Idle BLAS threads spin on the cores that the solver needs.
+                stack.enter_context(threadpool_limits(1))
+            claim = folder.claim(self._out, self._settings.resume)
+            self._shards.by_leader(lambda: stack.enter_context(claim))
+            if (self._out / connection.FILE_NAME).exists():
+                # Refuses a file of that name that is not ours.
+                Connection.read(self._out / connection.FILE_NAME)
+            stored = None
+            if self._settings.resume:
+                stored = checkpoint.newest(self._out, self._shards, self._note)
+                if not stored:
+                    self._note(f"{self._out} holds no checkpoint: starting from the beginning")
+            if stored:
+                self._settings = self._settings.inherit(stored.values["settings"])
+                progress = stored.values["progress"]
+                self._earlier = {"steps": progress["step"], "residual": progress["residual"]}
+            ranks = self._ranks = self._listen(stack)
+            end = self._couple(ranks, stored)
+            ranks.dismiss(end)
+            return self._conclude(self._supervisor.finish(end))
+
+    def _listen(self, stack: contextlib.ExitStack) -> Ranks:
+        settings, shards = self._settings, self._shards
+        keys = [""] * 4
+        if settings.tcp:
+            if not zmq.has("curve"):
+                raise NekboostError("--tcp needs a pyzmq with CURVE. Install its wheel from PyPI.")
+            pairs = shards.by_leader(lambda: (*zmq.curve_keypair(), *zmq.curve_keypair()))
+            keys = [key.decode() for key in pairs]
+        server_key, server_secret, *solver_keys = keys
+        token = shards.by_leader(lambda: secrets.randbits(62) + 1)
+        details = Connection(token, int(1000 * settings.timeout), (), server_key, *solver_keys)
+        listeners = []
+
+        def bind() -> tuple[str, str]:
+            listeners.append(Listener(details, server_secret, settings.tcp))
+            stack.callback(listeners[0].close)
+            return socket.gethostname(), listeners[0].endpoint
+
+        endpoints = tuple(shards.together(bind))
+        path = self._out / connection.FILE_NAME
+
+        def announce() -> None:
+            try:
+                records.write_summary(self._out, self._summary(None))
+                replace(details, shards=endpoints).write(path)
+            except OSError as error:
+                raise write_failed(error) from None
+            stack.callback(path.unlink, missing_ok=True)
+
+        shards.by_leader(announce)
+        return Ranks(listeners[0], token, settings.timeout, self._watch, self._note)
+
+    def _couple(self, ranks: Ranks, stored: checkpoint.Checkpoint | None) -> RunEnded:
+        try:
+            if self._shards.leads:
+                self._supervisor.start((self._out / connection.FILE_NAME).absolute())
+            hello = ranks.assemble(self._shards)
+            run = self._settings, self._shards, self._pacer
+            self._session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
+            return self._session.run(stored)
+        except RunEnded as error:
+            end = error
+        except NekboostError as error:
+            end = RunEnded(Status.BAD_INPUT, str(error))
+        except OSError as error:
+            end = write_failed(error)
+        except MemoryError:
+            end = RunEnded(
+                Status.OUT_OF_MEMORY,
+                "the server ran out of memory. Resume with a shorter --window, or more memory.",
+            )
+        if end.status in _SOLVER_IS_GONE:
+            # A batch system signals server and solver at once.
+            end = self._pacer.interruption or end
+            if self._session and self._shards.count == 1:
+                self._try_to_write(self._session.salvage)
+        if self._shards.count > 1:
+            # The other shards may be waiting for this one, or for ranks that wait for it.
+            ranks.dismiss(end)
+            # The first shard to end knows the cause; its abort interrupts the others.
+            if not self._is_concluded():
+                self._conclude(end, alone=True)
+                self._observer.note(f"{end.status.label}: {end}")
+            (self._out / connection.FILE_NAME).unlink(missing_ok=True)
+            ranks.listener.close()
+            self._shards.abort(end.exit_code)
+        return end
+
+    def _is_concluded(self) -> bool:
+        try:
+            return records.read_summary(self._out)["exit_code"] is not None
+        except (NekboostError, OSError):
+            return False
+
+    def _watch(self) -> None:
+        connected = bool(self._ranks and self._ranks.connected)
+        if (end := self._pacer.interruption) and (self._pacer.out_of_patience or not self._session):
+            raise end
+        self._supervisor.check(connected)
+
+    def _note(self, text: str) -> None:
+        if self._shards.leads:
+            records.log_event(self._out, text)
+            self._observer.note(text)
+
+    def _publish(self) -> None:
+        if self._shards.leads and self._session and time.monotonic() >= self._next_summary:
+            self._next_summary = time.monotonic() + _SECONDS_BETWEEN_SUMMARIES
+            self._session.flush()
+            summary = self._summary(None)
+            records.write_summary(self._out, summary)
+            self._observer.progress(summary)
+
+    def _conclude(self, end: RunEnded, alone: bool = False) -> dict[str, Any]:
+        if not (self._shards.leads or alone):
+            return self._summary(end)
+        if self._session:
+            self._try_to_write(self._session.clean_up)
+        summary = self._summary(end)
+        records.log_event(self._out, f"{end.status.label}: {end}")
+        self._try_to_write(lambda: records.write_summary(self._out, summary))
+        return summary
+
+    def _try_to_write(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except OSError as error:
+            self._note(str(write_failed(error)))
+
+    def _summary(self, end: RunEnded | None) -> dict[str, Any]:
+        waiting = "running" if self._session else "waiting"
+        return {
+            "status": end.status.label if end else waiting,
+            "message": str(end or ""),
+            "exit_code": end.exit_code if end else None,
+            "steps": 0,
+            "residual": None,
+            "base_flow": None,
+            "best_field": None,
+            "solver_seconds": 0.0,
+            "coupling_seconds": 0.0,
+            **(self._session.figures() if self._session and self._session.begun else self._earlier),
+            "wall_seconds": self._pacer.elapsed,
+            "shards": self._shards.count,
+            "settings": self._settings.to_json(),
+            "versions": {
+                "nekboost": __version__,
+                "protocol": protocol.VERSION,
+                "python": platform.python_version(),
+                "numpy": np.__version__,
+                "libzmq": zmq.zmq_version(),
+            },
+        }

@@ -1,0 +1,257 @@
+"""A connected solver's run: its job, tied to the history, checkpoints and field files."""
+
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from nekboost.errors import NekboostError
+from nekboost.jobs.steady.job import Steady
+from nekboost.maps.driver import Driver
+from nekboost.maps.map import Steps
+from nekboost.maps.strides import Strides
+from nekboost.outcomes import RunEnded, Status
+from nekboost.quantities import format_size
+from nekboost.server import memory
+from nekboost.server.pacing import Pacer
+from nekboost.settings import Settings, flag
+from nekboost.state.layout import Layout
+from nekboost.state.messages import FIRST_RESIDUAL, Hello, Order, Solver, Vector
+from nekboost.state.shards import Shards
+from nekboost.storage import checkpoint, records
+from nekboost.storage.checkpoint import Checkpoint, Snapshot
+from nekboost.storage.field_files import FieldFiles
+
+#: A history is void if one of these settings changes.
+_SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length", "long_steps")
+_FILES = ("base_flow", "best_field", "checkpoint")
+
+
+class Session:
+    def __init__(
+        self,
+        solver: Solver,
+        hello: Hello,
+        layout: Layout,
+        settings: Settings,
+        shards: Shards,
+        pacer: Pacer,
+        note: Callable[[str], None],
+        on_steps: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._hello, self._layout, self._settings = hello, layout, settings
+        self._shards, self._pacer, self._note, self._on_steps = shards, pacer, note, on_steps
+        description = layout.description
+        self._driver = Driver(solver)
+        self._strides = Strides(self._driver, description)
+        self._job = Steady(self._strides, layout, settings, shards, self)
+        self._corrector, self._elements = self._job.corrector, self._job.gauge.norms.total_elements
+        self._timed = description.history_steps > 0
+        self._per_field = len(description.field_names) > 1
+        columns = ["step", "residual", "corrected", *(["time", "dt", "cfl"] if self._timed else [])]
+        columns += [f"rate_{name}" for name in description.field_names if self._per_field]
+        self._history = records.History(settings.out, columns)
+        prefix = shards.by_leader(lambda: FieldFiles.unused_prefix(hello.directory))
+        self._fields = FieldFiles(hello.directory, hello.case, prefix)
+        self._restorable = bool(description.with_role("field"))
+        self.begun = False
+        self._saved_step = -1
+        self._seconds_before = (0.0, 0.0)
+        self._files: dict[str, Path | None] = dict.fromkeys(_FILES)
+
+    def note(self, text: str) -> None:
+        self._note(f"step {self._strides.step}: {text}")
+
+    def add_steps(self, steps: Steps, residuals: Vector) -> None:
+        if steps.first:
+            self._pacer.after_steps(len(residuals), steps.seconds)
+        if self._shards.leads:
+            self._history.add(
+                [
+                    steps.first + k,
+                    float(residuals[k]),
+                    int(steps.after_jump and k == 0),
+                    *(row[:FIRST_RESIDUAL] if self._timed else ()),
+                    *(row[FIRST_RESIDUAL:] if self._per_field else ()),
+                ]
+                for k, row in enumerate(steps.records.tolist())
+            )
+        self._on_steps()
+
+    def most_steps(self) -> int:
+        return self._pacer.most_steps(self._strides.step)
+
+    def pause(self) -> RunEnded | None:
+        if not self._pacer.stop and self._pacer.checkpoint_due(self._strides.step):
+            self._save_checkpoint()
+        return self._pacer.stop
+
+    def flush(self) -> None:
+        self._history.flush()
+
+    def run(self, stored: Checkpoint | None) -> RunEnded:
+        if self._settings.resume and not self._restorable:
+            raise NekboostError("--resume needs the solver's state. Pass state= to Client.update.")
+        if stored:
+            stored.require_fit(self._layout, self._elements)
+        self._choose_window(stored)
+        step = stored.values["progress"]["step"] if stored else None
+        self._shards.by_leader(lambda: records.rewind_history(self._settings.out, step))
+        if stored:
+            self._resume(stored)
+        else:
+            self._job.start(self._layout.description.initial_residual)
+        self.begun = True
+        end = self._job.run()
+        if end.status is Status.CONVERGED:
+            self._files["base_flow"] = self._write_field("BF_")
+        if end.status is not Status.DIVERGED:
+            self._save_checkpoint()
+        if end.status is not Status.CONVERGED and self._layout.description.writes_fields:
+            self._write_best_field(end)
+        return end
+
+    def _choose_window(self, stored: Checkpoint | None) -> None:
+        settings, corrector, shards = self._settings, self._corrector, self._shards
+        usual = corrector.window
+        same_stride = stored and stored.values["settings"]["stride"] == settings.stride
+        wanted = settings.window or (stored.values["window"] if stored and same_stride else usual)
+        node = shards.gather(socket.gethostname())
+        budget = settings.memory or memory.available() // node.count(node[shards.index])
+        own = memory.longest_window(wanted, corrector.bytes_needed, budget)
+        fitting, need, budget = min(shards.gather((own, corrector.bytes_needed(wanted), budget)))
+        memory.require_window(wanted, fitting, settings.window is not None, need, budget)
+        corrector.window = fitting
+        unknowns = int(shards.sum([self._layout.size])[0])
+        need = max(shards.gather(corrector.bytes_needed(fitting)))
+        self._note(
+            f"{self._hello.case}: {self._hello.ranks} rank(s), {unknowns} values of state; "
+            f"window {fitting}{f' (no memory for {wanted})' if fitting < wanted else ''} needs "
+            f"{format_size(need)} of {format_size(budget)}"
+            + (f" in each of {shards.count} shards" if shards.count > 1 else "")
+        )
+
+    def _resume(self, stored: Checkpoint) -> None:
+        job, layout, values = self._job, self._layout, stored.values
+
+        job.restore(values["progress"])
+        self._saved_step, self._files["checkpoint"] = self._strides.step, stored.path
+        self._seconds_before = values["seconds"]
+        self.note(f"resuming from {stored.path}")
+        job.recovery.best = stored.state("best", layout)
+        if change := self._change_since(stored):
+            self.note(f"{change}: keeping the state, and starting a new history")
+            if stored.description.parameters != layout.description.parameters:
+                job.recovery.best = None
+            job.start_over(keep_best=job.recovery.best is not None)
+        elif values["history"]:
+            job.corrector.import_history(
+                values["history"],
+                lambda name, rows: stored.read_into(name, rows, layout, job.corrector.blocks),
+            )
+        state, anchor = stored.state("state", layout), stored.state("anchor", layout)
+        assert state is not None
+        other_scheme = self._strides.leap != values["progress"]["leap"]
+        self._strides.resume(state, anchor, other_scheme)
+
+    def _change_since(self, stored: Checkpoint) -> str:
+        for name in _SHAPE_THE_HISTORY:
+            if stored.values["settings"][name] != getattr(self._settings, name):
+                return f"{flag(name)} has changed"
+        if self._corrector.window < stored.values["window"]:
+            return "the window is shorter"
+        then, now = stored.description.parameters, self._layout.description.parameters
+        if not (self._strides.exact or self._job.long_steps):
+            return "the time scheme has changed"
+        changed = [name for name in then | now if then.get(name) != now.get(name)]
+        return f"{', '.join(changed)} changed" if changed else ""
+
+    def _save_checkpoint(self) -> None:
+        if not self._restorable or self._strides.step == self._saved_step:
+            return
+        with self._pacer.checkpointing():
+            state = self._driver.fetch_state()
+            field = None
+            if self._layout.description.writes_fields:
+                self._driver.execute(Order(field_prefix=self._fields.prefix))
+                field = self._shards.by_leader(self._fields.collect)
+            self._save(self._job.save(), state, field)
+
+    def salvage(self) -> None:
+        """With the solver gone, saves the start of the stride, which the server still holds."""
+        progress, state = self._job.at_anchor, self._strides.anchor
+        if self._restorable and state is not None and progress.get("step", -1) > self._saved_step:
+            self._save(progress, state, None)
+
+    def _save(self, progress: dict[str, Any], state: Vector, field: Path | None) -> None:
+        corrector = self._corrector
+        history, rows = corrector.export_history() if corrector.started else (None, {})
+        values = {
+            "settings": self._settings.to_json(),
+            "progress": progress,
+            "window": corrector.window,
+            "history": history,
+            "seconds": self._seconds(),
+        }
+        states = {"state": state, "anchor": self._strides.anchor, "best": self._job.recovery.best}
+        arrays = rows | {name: array for name, array in states.items() if array is not None}
+        self._shards.by_leader(lambda: self._history.flush(durably=True))
+        self._files["checkpoint"] = checkpoint.save(
+            self._settings.out, Snapshot(values, arrays), self._layout, self._shards, field
+        )
+        self._saved_step = progress["step"]
+        self._note(f"step {self._saved_step}: checkpoint {self._files['checkpoint']}")
+
+    def _write_field(self, label: str) -> Path | None:
+        if not self._layout.description.writes_fields:
+            return None
+        self._driver.execute(Order(field_prefix=self._fields.prefix))
+        return self._shards.by_leader(lambda: self._fields.publish(label))
+
+    def _write_best_field(self, end: RunEnded) -> None:
+        recovery, residual = self._job.recovery, self._job.gauge.residual
+        if end.status is not Status.DIVERGED and residual <= recovery.best_residual:
+            recovery.best_residual = residual
+        elif recovery.best is not None:
+            self._driver.load(recovery.best)
+        else:
+            return
+        self._files["best_field"] = self._write_field("UNCONVERGED_")
+
+    def clean_up(self) -> None:
+        if self._shards.leads and self._layout.description.writes_fields:
+            self._fields.discard()
+        self.flush()
+
+    def _seconds(self) -> tuple[float, float]:
+        report, (solver, coupling) = self._driver.last_report, self._seconds_before
+        return solver + report.solver_seconds, coupling + report.coupling_seconds
+
+    def figures(self) -> dict[str, Any]:
+        """This run's part of summary.json."""
+        progress, kernel, hello = self._job.save(), self._corrector.kernel, self._hello
+        solver_seconds, coupling_seconds = self._seconds()
+        return {
+            "steps": progress["step"],
+            "residual": progress["residual"],
+            "time": progress["time"],
+            "best_residual": min(progress["best_residual"], progress["residual"]),
+            **{name: path and str(path.absolute()) for name, path in self._files.items()},
+            "stride": progress["stride"],
+            "window": self._corrector.window,
+            "columns": kernel.columns,
+            "rejected": kernel.rejected + progress["earlier_rejections"],
+            "condition": kernel.condition,
+            **{name: progress[name] for name in ("corrections", "dampings", "rollbacks")},
+            "solver_seconds": solver_seconds,
+            "coupling_seconds": coupling_seconds,
+            "solver": {
+                **hello.description.parameters,
+                "kind": hello.description.kind,
+                "case": hello.case,
+                "directory": hello.directory,
+                "ranks": hello.ranks,
+                "elements": self._elements,
+                "fields": hello.description.field_names,
+            },
+        }

@@ -1,0 +1,112 @@
+"""What a solver says about itself when it connects."""
+
+import json
+import re
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+#: In the order that blocks must be listed, so that each way of recombining takes a prefix.
+ROLE_ORDER = {"field": 0, "residual": 1, "carried": 1, "lag": 2, "explicit": 2}
+
+
+@dataclass(frozen=True)
+class Block:
+    """One array of the solver's state."""
+
+    name: str
+    role: str
+    #: The field that a "field" block is a component of, or the block that a "lag" trails.
+    of: str = ""
+    points: int = 1
+    fluid_only: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    kind: str
+    blocks: tuple[Block, ...]
+    launch: int = 0
+    unsupported: str = ""
+    #: How many past steps the scheme remembers.
+    history_steps: int = 0
+    dimensions: int = 0
+    #: Weights per element in the hello; 0 for an unweighted norm.
+    mass_points: int = 0
+    writes_fields: bool = False
+    fixed_dt: bool = False
+    oifs: bool = False
+    #: What the solver can do besides taking its own steps. The first shim said `can_leap`.
+    capabilities: list[str] = field(default_factory=list)
+    can_leap: bool = False
+    cfl_target: float = 0.0
+    velocity_tolerance: float = 0.0
+    pressure_tolerance: float = 0.0
+    initial_residual: float = -1.0
+    #: If one of these differs from a checkpoint's, the history is of another problem.
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    def can(self, capability: str) -> bool:
+        return capability in self.capabilities + ["long_steps"] * self.can_leap
+
+    def with_role(self, *roles: str) -> list[Block]:
+        return [block for block in self.blocks if block.role in roles]
+
+    @property
+    def field_names(self) -> list[str]:
+        """One residual norm per step is reported for each."""
+        return list(dict.fromkeys(block.of for block in self.with_role("field"))) or ["state"]
+
+    @classmethod
+    def parse(cls, text: bytes | str) -> "Description":
+        """Raises ValueError unless the text is a sound description. Unknown keys are ignored."""
+        try:
+            values = json.loads(text)
+        except RecursionError:
+            raise ValueError("the description is nested too deeply") from None
+        if not isinstance(values, dict) or not isinstance(values.get("blocks"), list):
+            raise ValueError("the description lists no blocks")
+        blocks = tuple(_build(Block, entry) for entry in values["blocks"])
+        description: Description = _build(cls, values | {"blocks": blocks})
+        if not description.unsupported:
+            description._check()
+        return description
+
+    def _check(self) -> None:
+        by_name = {block.name: block for block in self.blocks}
+        places = [ROLE_ORDER.get(block.role, -1) for block in self.blocks]
+        if len(by_name) < len(self.blocks) or places != sorted(places) or -1 in places:
+            raise ValueError("blocks are repeated, out of order or of an unknown role")
+        if not self.with_role("field", "residual") or len(self.with_role("residual")) > 1:
+            raise ValueError("there must be a field, or exactly one residual")
+        if not (0 <= self.history_steps <= 100 and self.dimensions in range(4)):
+            raise ValueError("history_steps or dimensions is out of range")
+        if not 0 <= self.mass_points < 2**40:
+            raise ValueError("mass_points is out of range")
+        for block in self.blocks:
+            if not (0 < block.points < 2**40 and re.fullmatch(r"\w*", block.name + block.of)):
+                raise ValueError("a block has no points, or a name that is not a word")
+            if block.role in ("field", "residual") and self.mass_points not in (0, block.points):
+                raise ValueError(f"the weights do not fit block {block.name}")
+            leader = by_name.get(block.of)
+            if block.role == "lag" and not (
+                leader
+                and ROLE_ORDER[leader.role] < ROLE_ORDER["lag"]
+                and (leader.points, leader.fluid_only) == (block.points, block.fluid_only)
+            ):
+                raise ValueError(f"lag {block.name} trails no block of its shape")
+
+
+def _build(kind: type, values: Any) -> Any:
+    if not isinstance(values, dict):
+        raise ValueError("expected a JSON object")
+    known = {}
+    for entry in fields(kind):
+        if entry.name in values:
+            expected = getattr(entry.type, "__origin__", entry.type)
+            value = known[entry.name] = values[entry.name]
+            if type(value) is not expected and (expected, type(value)) != (float, int):
+                raise ValueError(f"{entry.name} has the wrong type")
+    try:
+        return kind(**known)
+    except TypeError:
+        raise ValueError("a required key is missing") from None

@@ -1,0 +1,90 @@
+"""What solver and server say to each other, apart from how it is encoded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nekboost.state.description import Description
+
+Vector = NDArray[np.float64]
+
+#: The columns of a report's records; one residual per field follows them.
+TIME, DT, CFL, FIRST_RESIDUAL = range(4)
+NOT_FINITE = "values that are not finite"
+
+
+class ReportFlag(IntFlag):
+    HAS_STATE = 1
+    LAST_STEP = 2
+    NOT_FINITE = 4
+    TOO_FAST = 8
+
+
+class Scheme(NamedTuple):
+    """A factor of 1 is the case's own scheme. Any other means OIFS with that longer step."""
+
+    dt_factor: float = 1.0
+    time_order: int = 0
+    substeps: int = 0
+
+
+@dataclass(frozen=True)
+class Hello:
+    rank: int
+    ranks: int
+    description: Description
+    case: str
+    directory: str
+    #: Global numbers. The first `fluid_elements` of them hold fluid.
+    elements: NDArray[np.int64]
+    fluid_elements: int
+    centres: Vector
+    mass: Vector
+
+
+@dataclass(frozen=True)
+class Order:
+    """Carried out in this order: take `state`, write a field file, step, report."""
+
+    steps: int = 0
+    state: Vector | None = None
+    return_state: bool = False
+    field_prefix: str = ""
+    #: Time, Δt and the three past Δt, to go with `state`.
+    clock: Sequence[float] | None = None
+    clear_projection: bool = False
+    #: Rebuild the multistep history from the current fields, as after a change of scheme.
+    flatten: bool = False
+    #: Refuse a `state` with a higher CFL number; 0 is no limit.
+    entry_cfl_limit: float = 0.0
+    cfl_limit: float = 0.0
+    scheme: Scheme = Scheme()
+    #: Errors allowed in the rate of the divergence and of each field; empty for the case's own.
+    tolerances: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Report:
+    records: Vector
+    flags: ReportFlag = ReportFlag(0)
+    state: Vector | None = None
+    clock: tuple[float, ...] = (0.0,) * 5
+    cfl: float = 0.0
+    solver_seconds: float = 0.0
+    coupling_seconds: float = 0.0
+
+    @property
+    def trouble(self) -> str:
+        if self.flags & ReportFlag.NOT_FINITE:
+            return NOT_FINITE
+        return f"a CFL number of {self.cfl:.3g}" if self.flags & ReportFlag.TOO_FAST else ""
+
+
+class Solver(Protocol):
+    """All ranks of a solver, or all that one shard serves."""
+
+    def execute(self, order: Order) -> Report: ...

@@ -1,0 +1,83 @@
+"""The sizes of the fields and of the mesh, so that nothing depends on the case's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Vector
+from nekboost.state.shards import Shards
+
+#: A scalar that varies by less than this share of its level counts as uniform.
+_LEAST_VARIATION = 1e-4
+
+
+class Scales:
+    def __init__(self, layout: Layout, shards: Shards, tol: float) -> None:
+        self._layout, self._shards, self._tol = layout, shards, tol
+        description = layout.description
+        self.names = description.field_names
+        self._blocks = [
+            [block for block in description.with_role("field") if block.of == name]
+            for name in self.names
+        ]
+        self._mass = [layout.weights_of(own[0]) if own else np.empty(0) for own in self._blocks]
+        elements, *volumes = shards.sum([layout.elements.size, *(m.sum() for m in self._mass)])
+        self.total_elements = int(elements)
+        self._volumes = np.array(volumes)
+        power = 1 / max(description.dimensions, 1)
+        #: The side of an average element, and the longest side of the domain.
+        self.cell = float((max(volumes) / elements) ** power) or 1.0
+        corners = shards.gather([layout.centres.min(axis=0), layout.centres.max(axis=0)])
+        self.extent = float(np.ptp(np.concatenate(corners), axis=0).max()) + self.cell
+
+    def measure(self, state: Vector, anchor: Vector | None) -> tuple[Vector, Vector]:
+        """Each field's size, and the RMS of its change since `anchor`.
+
+        A velocity's size is its RMS, and a scalar's its spread, which no offset changes.
+        """
+        sums = np.zeros((3, len(self.names)))
+        for k, (blocks, mass) in enumerate(zip(self._blocks, self._mass, strict=True)):
+            for block in blocks:
+                span = self._layout.spans[block.name]
+                values = state[span]
+                change = values - anchor[span] if anchor is not None else np.zeros_like(values)
+                sums[:, k] += mass @ values, mass @ values**2, mass @ change**2
+        mean, square, change = self._shards.sum(sums) / self._volumes
+        spread = np.maximum(square - mean**2, _LEAST_VARIATION**2 * square)
+        sizes = np.sqrt(spread)
+        if self.names[0] == "velocity":
+            # A fluid at rest moves by solver noise, which must not be scaled up to order one.
+            sizes[0] = np.sqrt(max(square[0], self._tol * self.extent))
+        return sizes, np.sqrt(change)
+
+    def residual_factors(self, sizes: Sequence[float]) -> Vector:
+        """What turns each field's rate of change into the units of --tol."""
+        if not sizes or self.names == ["state"]:
+            return np.ones(len(self.names))
+        factors = 1 / or_one(sizes)
+        if self.names[0] == "velocity":
+            factors *= max(sizes[0], 1.0)
+            factors[0] = 1.0
+        return factors
+
+    def weights(self, sizes: Sequence[float]) -> Vector:
+        """For the entries of all field blocks: a mean square, relative to each field's size."""
+        relative = or_one(sizes) / or_one(sizes)[0]
+        return np.concatenate(
+            [
+                self._mass[k] / (self._volumes[k] * relative[k] ** 2)
+                for block in self._layout.description.with_role("field")
+                for k in [self.names.index(block.of)]
+            ]
+        )
+
+
+def out_of_proportion(now: Sequence[float], then: Sequence[float]) -> bool:
+    """Whether one field has outgrown the others enough to be worth a new history."""
+    growth = or_one(now) / or_one(then)
+    return bool(growth.max() > 5 * growth.min())
+
+
+def or_one(sizes: Sequence[float]) -> Vector:
+    return np.array([size or 1.0 for size in sizes])

@@ -1,0 +1,1 @@
+"""The socket between solver and server: protocol, ranks and the Python client."""

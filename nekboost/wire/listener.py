@@ -1,0 +1,113 @@
+"""The server's socket, and who may reach it."""
+
+import contextlib
+import os
+import shutil
+import socket
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+
+from nekboost.errors import NekboostError
+from nekboost.wire.connection import Connection
+from nekboost.wire.protocol import MAX_FRAME_BYTES, Frame
+
+#: A socket's path holds 103 characters on macOS and 107 on Linux.
+_LONGEST_SOCKET_FOLDER = 70
+
+
+class Listener:
+    """A socket in a folder that only this user can enter, or CURVE over TCP."""
+
+    def __init__(self, connection: Connection, server_secret: str, tcp: str | None) -> None:
+        self._public_key = connection.public_key
+        self._context = zmq.Context()
+        self._folder: Path | None = None
+        self._poller = zmq.Poller()
+        self._gate = self._context.socket(zmq.REP)
+        self._gate.bind("inproc://zeromq.zap.01")
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
+        self._socket.setsockopt(zmq.SNDHWM, 0)
+        self._socket.setsockopt(zmq.BACKLOG, 4096)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_FRAME_BYTES)
+        # libzmq's own threads answer heartbeats, so a slow solver never looks dead.
+        self._socket.setsockopt(zmq.HEARTBEAT_IVL, connection.timeout_ms // 4)
+        self._socket.setsockopt(zmq.HEARTBEAT_TIMEOUT, connection.timeout_ms)
+        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        for polled in (self._socket, self._gate, self._monitor):
+            self._poller.register(polled, zmq.POLLIN)
+        #: How many peers have hung up, strangers included.
+        self.hangups = 0
+        try:
+            self.endpoint = self._bind_tcp(tcp, server_secret) if tcp else self._bind_private()
+        except BaseException:
+            self.close()
+            raise
+
+    def _bind_private(self) -> str:
+        parent = tempfile.gettempdir()
+        if len(os.fsencode(parent)) > _LONGEST_SOCKET_FOLDER:
+            parent = "/tmp"
+        self._folder = Path(tempfile.mkdtemp(prefix="nekboost-", dir=parent))
+        endpoint = f"ipc://{self._folder}/socket"
+        self._socket.bind(endpoint)
+        return endpoint
+
+    def _bind_tcp(self, address: str, server_secret: str) -> str:
+        host, _, port = address.partition(":")
+        host = socket.gethostname() if host == "auto" else host
+        self._socket.curve_server = True
+        self._socket.curve_secretkey = server_secret.encode()
+        self._socket.zap_domain = b"nekboost"
+        try:
+            interface = socket.gethostbyname(host)
+            self._socket.bind(f"tcp://{interface}:{port or '*'}")
+        except (OSError, UnicodeError, zmq.ZMQError) as error:
+            raise NekboostError(
+                f"cannot listen on {address!r}: {error}. Give --tcp a name or IPv4 address of "
+                "this machine (or auto), and leave the port out to get a free one."
+            ) from None
+        port = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
+        return f"tcp://{socket.gethostname() if interface == '0.0.0.0' else interface}:{port}"
+
+    def receive(self, seconds: float) -> tuple[bytes, Sequence[Frame]] | None:
+        """The sender and the frames of the next message, if one comes in time."""
+        ready = dict(self._poller.poll(int(1000 * seconds)))
+        if self._gate in ready:
+            self._check_key()
+        if self._monitor in ready:
+            self._monitor.recv_multipart()
+            self.hangups += 1
+        if self._socket not in ready:
+            return None
+        sender, *frames = self._socket.recv_multipart(copy=False)
+        return sender.bytes, frames
+
+    def _check_key(self) -> None:
+        """Answers libzmq's question whether a CURVE client may connect (ZAP, ZeroMQ RFC 27)."""
+        version, request, *_, key = self._gate.recv_multipart()
+        known = bool(self._public_key) and key == z85.decode(self._public_key)
+        self._gate.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
+
+    def send(self, peer: bytes, frames: Sequence[Frame]) -> bool:
+        """False if the peer is gone. Large frames are not copied, so they must not change."""
+        try:
+            self._socket.send_multipart([peer, *frames], copy=False)
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            return False
+        return True
+
+    def close(self) -> None:
+        if self._context.closed:
+            return
+        with contextlib.suppress(zmq.ZMQError):
+            self._socket.disable_monitor()
+        self._context.destroy(linger=0)
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
