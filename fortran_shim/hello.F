@@ -9,10 +9,8 @@
       allocate(nb_records(3+nb_fields,1))
       nb_fixed_dt = param(12).lt.0
       nb_case_dt = abs(param(12))
+      nb_case_dtinit = dtinit
       nb_case_cfl = ctarg
-      nb_case_order = nbdinp
-      nb_case_oifs = ifchar
-      nb_case_substeps = ntaubd
       nb_case_tolerances = [param(21),param(22),tolpdf]
       nb_case_restol = restol(1:ldimt1)
 c     With a fixed step, ctarg only sets where Nek5000 aborts. The
@@ -23,7 +21,7 @@ c-----------------------------------------------------------------------
       subroutine nekboost_say_hello
       integer, parameter :: points = lx1*ly1*lz1
       real, allocatable :: centres(:,:)
-      character(40) refusal, able
+      character(40) refusal, able, label
       integer e, launch(1)
 
       refusal = ' '
@@ -51,9 +49,9 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('writes_fields',.true.)
       call nb_put_logical('fixed_dt',nb_fixed_dt)
       call nb_put_logical('oifs',ifchar)
-      able = ' '
-      if (nb_fixed_dt .and. ifflow .and. ifadvc(1) .and.
-     $    param(99).ge.0 .and. .not.ifaxis) able = '"long_steps"'
+      able = '"renew"'
+c     After step 0, Nek5000 has fixed the length of its loop.
+      if (istep.eq.0) able = trim(able)//',"endless"'
       call nb_put('capabilities','['//trim(able)//']')
       call nb_put_real('cfl_target',nb_case_cfl)
       call nb_put_real('velocity_tolerance',param(22))
@@ -63,6 +61,12 @@ c     Tells these ranks from those of a second launch.
       call nb_put_real('density',cpfld(1,2))
       call nb_put_real('dt',nb_case_dt)
       call nb_put_integer('time_order',nbdinp)
+      if (ifheat) call nb_put_real('conductivity',cpfld(2,1))
+      call nb_put_real('flow_rate',param(55))
+      do e = 1,size(uparam)
+         write(label,'(a,i2.2)') 'userParam',e
+         if (uparam(e).ne.0) call nb_put_real(trim(label),uparam(e))
+      enddo
       nb_json = nb_json//'}'
       call nb_put('blocks','[')
       call nekboost_blocks(nb_describe)

@@ -24,7 +24,7 @@ c     Carries out orders until one needs time steps, or ends the run.
             deallocate(nb_records)
             allocate(nb_records(3+nb_fields,nb_steps))
          endif
-         call nekboost_set_scheme(values(8),words(4),words(5))
+         if (nb_ordered(nb_endless)) call nekboost_lift_limits
          if (nb_ordered(nb_set_clock)) call nekboost_set_clock(values)
          call nekboost_set_tolerances(values(9),values(10))
          if (nb_ordered(nb_clear_projection))
@@ -37,6 +37,7 @@ c     Carries out orders until one needs time steps, or ends the run.
                if (.not.(nb_cfl.le.values(6))) trouble = nb_too_fast
             endif
          endif
+         if (nb_ordered(nb_renew)) call nekboost_renew
          if (nb_ordered(nb_write)) call nekboost_write_field(text(1:3))
          if (nb_steps.gt.0 .and. trouble.eq.0 .and. lastep.eq.0) return
          call nekboost_report(trouble)

@@ -4,7 +4,7 @@ c     What the shim remembers from one time step to the next.
 c     Flags of an order.
       integer, parameter :: nb_load = 1, nb_return_state = 2
      $ , nb_write = 4, nb_set_clock = 8, nb_clear_projection = 16
-     $ , nb_flatten = 32
+     $ , nb_flatten = 32, nb_renew = 64, nb_endless = 128
 c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2
      $ , nb_not_finite = 4, nb_too_fast = 8
@@ -23,9 +23,8 @@ c     Exit codes, as in the table of outcomes.
       character(:), allocatable :: nb_json
 
 c     The settings of the case, for when the server hands them back.
+      real nb_case_dtinit
       real nb_case_dt, nb_case_cfl, nb_case_tolerances(3)
       real, allocatable :: nb_case_restol(:)
-      integer nb_case_order, nb_case_substeps
-      logical nb_case_oifs, nb_fixed_dt
-      real :: nb_dt_factor = 1.
+      logical nb_fixed_dt
       logical :: nb_tolerances_set = .false.

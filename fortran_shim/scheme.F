@@ -4,23 +4,31 @@
 c     A resumed run gets the whole span again, as it does with numSteps.
       if (fintim.ne.0) fintim = fintim + max(0.,clock(1)-time)
       time = clock(1)
-      dt = clock(2)
+      call nekboost_set_dt(clock(2))
       dtlag(1:3) = clock(3:5)
       end
 c-----------------------------------------------------------------------
-      subroutine nekboost_set_scheme(dt_factor,order,substeps)
-c     A factor of 1 is the scheme of the case; any other takes OIFS.
-      real, intent(in) :: dt_factor
-      integer, intent(in) :: order, substeps
+      subroutine nekboost_set_dt(wanted)
+c     A variable step changes by at most a fifth of the last one, which
+c     only setdt knows. So setdt is led there, call by call.
+      real, intent(in) :: wanted
+      real kept(3)
+      integer attempt
 
-      if (dt_factor.eq.nb_dt_factor) return
-      nb_dt_factor = dt_factor
-      ifchar = nb_case_oifs .or. dt_factor.ne.1
-      nbdinp = merge(order,nb_case_order,dt_factor.ne.1)
-      ntaubd = merge(substeps,nb_case_substeps,dt_factor.ne.1)
-      dt = nb_case_dt*dt_factor
-      param(12) = -dt
-      dtlag = dt
+      if (wanted.le.0) return
+      kept = [dtinit,ctarg,fintim]
+      dtinit = wanted
+      ctarg = 1.e30
+      fintim = 0.
+      do attempt = 1,merge(0,1000,nb_fixed_dt .or. istep.eq.0)
+         dt = wanted
+         call setdt
+         if (dt.eq.wanted) exit
+      enddo
+      dt = wanted
+      dtinit = kept(1)
+      ctarg = kept(2)
+      fintim = kept(3)
       end
 c-----------------------------------------------------------------------
       subroutine nekboost_set_tolerances(divergence_rate,rates)
@@ -57,15 +65,7 @@ c     PnPn bounds the rate of the divergence, PnPn-2 its size.
       param(21) = tolpdf
       end
 c-----------------------------------------------------------------------
-      subroutine nekboost_clear_projection
-      include 'ORTHOP'
-      include 'ORTHOT'
-      include 'VPROJ'
-      integer nprv
-      common /orthbi/ nprv(2)
-
-      nprv = 0
-      napproxp(2) = 0
-      napproxt(2,:) = 0
-      ivproj(2,:) = 0
+      subroutine nekboost_lift_limits
+      nsteps = huge(nsteps) - 1
+      fintim = 0.
       end

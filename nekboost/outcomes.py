@@ -9,6 +9,7 @@ class Status(Enum):
     """The value is the exit code."""
 
     CONVERGED = 0
+    INTERNAL_ERROR = 1
     BAD_INPUT = 2
     MAX_STEPS = 3
     WALL_TIME = 4

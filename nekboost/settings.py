@@ -51,8 +51,11 @@ class Settings:
         "auto",
         parse.word,
         "auto|off",
-        "Cross the plateau with longer OIFS steps, then finish with the case's own scheme.",
+        "off keeps the case's time scheme throughout.",
         kept=True,
+    )
+    run_past_end: bool = _option(
+        False, parse.truth, "", "Go on past the case's numSteps or endTime."
     )
     max_steps: int | None = _option(
         None, parse.whole, "N", "Stop at this step, counted from the first start."
@@ -85,6 +88,8 @@ class Settings:
     )
     #: Names set on purpose, even if to their default, which a checkpoint must not override.
     given: frozenset[str] = frozenset()
+    #: Where each setting was written, unless it was a flag.
+    places: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "out", Path(self.out))
@@ -107,7 +112,17 @@ class Settings:
 
     def _require(self, name: str, holds: bool, rule: str) -> None:
         if not holds:
-            raise NekboostError(f"{flag(name)} must be {rule}, not {getattr(self, name)!r}.")
+            raise NekboostError(f"{self.place(name)} must be {rule}, not {getattr(self, name)!r}.")
+
+    def place(self, name: str) -> str:
+        """The setting's name, where the user wrote it."""
+        return self.places.get(name, flag(name))
+
+    def as_written(self, name: str) -> str:
+        value = getattr(self, name)
+        return (
+            f"{value} for {self.places[name]}" if name in self.places else f"{flag(name)} {value}"
+        )
 
     @classmethod
     def from_given(cls, given: Mapping[str, Any], **defaults: Any) -> "Settings":
@@ -136,18 +151,19 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def read_section(section: Mapping[str, str], where: str) -> dict[str, Any]:
-    """Settings from text, with keys spelled maxSteps, max_steps or max-steps."""
+def read_section(section: Mapping[str, str], where: str) -> tuple[dict[str, Any], dict[str, str]]:
+    """Settings and their places, from text with keys spelled maxSteps, max_steps or max-steps."""
     names = {name.replace("_", ""): name for name in OPTIONS}
-    values = {}
+    values, places = {}, {}
     for key, text in section.items():
         bare = key.lower().replace("_", "").replace("-", "")
         if bare not in names:
             close = difflib.get_close_matches(bare, names, n=1)
             remedy = f"Did you mean {names[close[0]]}?" if close else "See nekboost run --help."
             raise NekboostError(f"{where}: there is no setting {key!r}. {remedy}")
+        places[names[bare]] = f"{key} in {where}"
         try:
             values[names[bare]] = OPTIONS[names[bare]].metadata["read"](text)
         except ValueError as error:
             raise NekboostError(f"{where}: {key} = {text!r} {error}.") from None
-    return values
+    return values, places

@@ -41,14 +41,13 @@ class ModelSolver:
     meddle: object = None
     #: A change below this is not resolved, unless the server sets tolerances.
     case_tolerance: float = 0.0
-    #: Long steps have a steady state of their own, as OIFS has.
-    can_leap: bool = False
+    capabilities: tuple = ("renew", "endless")
     orders: list = field(default_factory=list)
 
     def __post_init__(self):
         start = self.speed * (1 + 0.2 * np.cos(np.arange(SIZE)))
         self.state = np.stack([start, start, np.zeros(SIZE)])
-        self.steps, self.factor = 0, 1
+        self.steps = 0
         self.description = Description(
             "nek5000",
             BLOCKS,
@@ -57,26 +56,27 @@ class ModelSolver:
             mass_points=SIZE,
             cfl_target=0.5,
             fixed_dt=True,
-            can_leap=self.can_leap,
+            capabilities=list(self.capabilities),
             velocity_tolerance=self.case_tolerance,
             parameters={"dt": self.dt},
         )
 
     @property
     def cfl(self):
-        return 0.25 * self.factor * np.abs(self.state[0]).max() / self.speed
+        return 0.25 * np.abs(self.state[0]).max() / self.speed
 
     def execute(self, order):
         self.orders.append(order)
-        self.factor = order.scheme.dt_factor
-        dt, records, flags = self.dt * self.duration * self.factor, [], ReportFlag(0)
+        if order.endless:
+            self.last_step = 10**9
+        dt, records, flags = self.dt * self.duration, [], ReportFlag(0)
         if order.state is not None:
             self.state = order.state.reshape(3, SIZE).copy()
             if 0 < order.entry_cfl_limit < self.cfl:
                 flags = ReportFlag.TOO_FAST
         while len(records) < order.steps and not flags:
             u, lag, past = self.state
-            now = self.rate(u / self.speed + 1e-4 * (self.factor - 1)) * self.speed / self.duration
+            now = self.rate(u / self.speed) * self.speed / self.duration
             new = (4 * u - lag + 2 * dt * (2 * now - past)) / 3
             if not order.tolerances and np.abs(now).max() < self.case_tolerance:
                 new = u

@@ -13,7 +13,7 @@ from nekboost.acceleration.classical import ClassicalFit
 from nekboost.acceleration.recombination import Recombination
 from nekboost.acceleration.robust import RobustFit, basis_capacity
 from nekboost.acceleration.rows import Array, padded
-from nekboost.acceleration.space import Reduce, Space, Survey
+from nekboost.acceleration.space import NonFiniteResidual, Reduce, Space, Survey
 from nekboost.acceleration.state import STATE_VERSION, Fill, KernelState
 
 METHODS = ("robust", "classical", "none")
@@ -124,7 +124,8 @@ class BoostConv:
     def update(self, r: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Return ξ, shaped like the residual `r`, in `out` if given. `out` may be `r` itself.
 
-        Raises `NonFiniteResidual`, and changes nothing, if `r` holds NaN or infinity.
+        Raises `NonFiniteResidual`, and changes nothing, if `r` holds NaN or infinity. It does so
+        too, but empties the history, if the least squares overflow.
         """
         array = arguments.numeric("the residual", r)
         if out is not None:
@@ -144,7 +145,7 @@ class BoostConv:
         self._space, self._history, self._total_size = space, history, survey.size
         self._predicted_reduction = 1.0
         if history and recombines:
-            self._recombine(history, residual, survey, arguments.flat(result))
+            self._recombine(space, history, residual, survey, arguments.flat(result))
             history.recombination.pending = records
         else:
             if history and records:
@@ -238,14 +239,30 @@ class BoostConv:
     def _is_active(self, call: int) -> bool:
         return call > self._start and (call - self._start) % self._every == 0
 
-    def _recombine(self, history: _History, residual: Array, survey: Survey, out: Array) -> None:
-        dropped, accepted = history.fit.offer(history.recombination.previous, residual, survey)
-        self._rejected += not accepted
-        coefficients, explained = history.fit.solve(residual)
-        history.recombination.forget(dropped)
-        history.recombination.recombine(residual, accepted, coefficients, self._step_length, out)
+    def _recombine(
+        self, space: Space, history: _History, residual: Array, survey: Survey, out: Array
+    ) -> None:
+        with np.errstate(all="ignore"):
+            try:
+                dropped, accepted = history.fit.offer(
+                    history.recombination.previous, residual, survey
+                )
+                coefficients, explained = history.fit.solve(residual)
+            except (ValueError, ArithmeticError):  # what LAPACK's wrappers make of an overflow
+                coefficients = np.array([math.nan])
+            if not np.isfinite(coefficients).all():
+                self._history = self._new_history(space)
+                raise NonFiniteResidual(
+                    "the least squares overflowed, and the history is now empty. Go back to a "
+                    "state with a smaller residual, and take shorter steps"
+                )
+            self._rejected += not accepted
+            history.recombination.forget(dropped)
+            history.recombination.recombine(
+                residual, accepted, coefficients, self._step_length, out
+            )
         if survey.norm:
-            self._predicted_reduction = math.sqrt(max(0.0, 1 - (explained / survey.norm) ** 2))
+            self._predicted_reduction = math.sqrt(1 - min(1.0, explained / survey.norm) ** 2)
 
     def _new_space(self, size: int, may_be_complex: bool) -> Space:
         if size == 0 and self._reduce is None:

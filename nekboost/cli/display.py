@@ -96,6 +96,8 @@ def show_summary(summary: dict[str, Any]) -> None:
         )
         solver, coupling = summary["solver_seconds"], summary["coupling_seconds"]
         _say(f"  {_duration(solver)} in the solver, {_duration(coupling)} in coupling")
+    for warning in summary.get("warnings", ()):
+        _say(f"  WARNING: {warning}")
     labels = {"base_flow": "base flow", "best_field": "best field (NOT converged)"}
     for key, label in labels.items():
         if summary[key]:

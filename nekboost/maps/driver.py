@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.state.messages import Order, Report, Scheme, Solver, Vector
+from nekboost.state.messages import Order, Report, Solver, Vector
 
 
 class Driver:
@@ -16,18 +16,20 @@ class Driver:
         #: The solver's state, if known since its last step.
         self.state: Vector | None = None
         self.last_report = Report(np.empty(0))
-        self.scheme = Scheme()
         #: What the next order must carry besides its steps.
         self._pending: dict[str, Any] = {}
 
-    def load(self, state: Vector, **more: Any) -> None:
-        """The next order takes this state to the solver, and `more` with it."""
-        self.state = state
-        self._pending |= {"state": state, **{key: value for key, value in more.items() if value}}
+    def ask(self, **members: Any) -> None:
+        """The next order carries these too."""
+        self._pending |= {name: value for name, value in members.items() if value}
+
+    def load(self, state: Vector, **members: Any) -> None:
+        self.state = self._pending["state"] = state
+        self.ask(**members)
 
     def execute(self, order: Order) -> Report:
         pending, self._pending = self._pending, {}
-        report = self._solver.execute(replace(order, scheme=self.scheme, **pending))
+        report = self._solver.execute(replace(order, **pending))
         if order.steps or order.return_state:
             self.state = report.state
         self.last_report = report

@@ -28,7 +28,7 @@ class Map(Protocol):
     corrected: bool
     #: This application only warms the solver up; nothing can be learnt from it.
     settling: bool
-    #: The steps that `check` takes; 0 if every residual can be believed as it is.
+    #: The least steps of a check; 0 if every residual can be believed as it is.
     check_steps: int
 
     @property
@@ -38,10 +38,6 @@ class Map(Protocol):
     @property
     def at_milestone(self) -> bool:
         """The last residual is free of the transient that follows a jump."""
-
-    @property
-    def exact(self) -> bool:
-        """Its fixed point is that of the case's own scheme."""
 
     @property
     def exhausted(self) -> bool:
@@ -58,7 +54,13 @@ class Map(Protocol):
     def retreat(self, state: Vector, corrected: bool, afresh: bool) -> None:
         """As `begin`, after trouble."""
 
-    def check(self, tolerances: tuple[float, ...]) -> Steps:
+    def renew(self) -> None:
+        """The solver drops what it has cached at earlier tolerances."""
+
+    def begin_check(self) -> None:
+        """The solver is to have only what a restart from its state would."""
+
+    def check(self, count: int, tolerances: tuple[float, ...]) -> Steps:
         """Steps that belong to no application."""
 
     def undo_check(self) -> None: ...

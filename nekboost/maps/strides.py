@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from nekboost.maps.driver import Driver
 from nekboost.maps.map import Steps
 from nekboost.state.description import Description
-from nekboost.state.messages import TIME, Order, ReportFlag, Scheme, Vector
+from nekboost.state.messages import DT, FIRST_RESIDUAL, TIME, Order, ReportFlag, Vector
 from nekboost.state.saved import Saved
 
 #: From this stride on, the scheme forgets its past steps long before the stride ends.
 LONG_STRIDE = 20
-LONG_STEPS = Scheme(dt_factor=4, time_order=2, substeps=1)
-#: What one Runge-Kutta step of OIFS bears.
-_LONG_STEP_CFL = 3.2
+#: A variable Δt moves by a fifth in a step, so this many cover any range.
+_MOST_WARM_UPS = 100
 
 
 class Strides(Saved):
@@ -27,8 +26,6 @@ class Strides(Saved):
     offset: int = 0
     settling: bool = False
     corrected: bool = False
-    #: How many of the case's steps one step spans now. `stride` and `cfl` are for the case's own.
-    leap: int = 1
 
     def __init__(self, driver: Driver, description: Description) -> None:
         self._driver, self._description = driver, description
@@ -39,8 +36,7 @@ class Strides(Saved):
 
     @property
     def dt(self) -> float:
-        """The case's own time step."""
-        return self.clock[1] / self.leap
+        return self.clock[1]
 
     @property
     def done(self) -> bool:
@@ -51,16 +47,12 @@ class Strides(Saved):
         return self.offset in (self._length, self._probe)
 
     @property
-    def exact(self) -> bool:
-        return self.leap == 1
-
-    @property
     def exhausted(self) -> bool:
         return bool(self._driver.last_report.flags & ReportFlag.LAST_STEP)
 
     @property
     def _length(self) -> int:
-        return self.check_steps if self.settling else self.stride // self.leap
+        return self.check_steps if self.settling else self.stride
 
     @property
     def _probe(self) -> int:
@@ -69,16 +61,30 @@ class Strides(Saved):
 
     def start_over(self, stride: int) -> None:
         self.stride, self.offset, self.settling, self.corrected = stride, 0, True, False
-        self._set_leap(1)
 
-    def resume(self, state: Vector, anchor: Vector | None, other_scheme: bool) -> None:
-        driver, self.anchor = self._driver, anchor
-        driver.scheme = Scheme() if self.exact else LONG_STEPS
-        driver.load(state, clock=self.clock)
-        if self._description.history_steps:
-            # A solver's first steps are of lower order, so they are taken and thrown away.
-            driver.execute(Order(steps=self._description.history_steps))
-            driver.load(state, clock=self.clock, clear_projection=True, flatten=other_scheme)
+    def resume(
+        self, state: Vector, anchor: Vector | None, flatten: bool, tolerances: tuple[float, ...]
+    ) -> Vector | None:
+        """Returns each field's rate in a trial step, if that should equal the last one saved."""
+        driver, self.anchor, count = self._driver, anchor, self._description.history_steps
+        trial = None
+        if count:
+            # The case first sets itself up from its own start, as it did in the first run. These
+            # steps are of lower order, too.
+            driver.execute(Order(steps=count))
+            # The second trial has what `userchk` derives from the loaded state.
+            for attempt in range(_MOST_WARM_UPS):
+                driver.load(state, clock=self.clock, clear_projection=True, flatten=flatten)
+                trial = driver.execute(Order(steps=1, tolerances=tolerances)).records
+                if not len(trial) or self._description.fixed_dt and attempt:
+                    break
+                if attempt and 0.8 <= trial[0, DT] / self.dt <= 1.25:
+                    break
+        driver.load(state, clock=self.clock, clear_projection=bool(count), flatten=flatten)
+        calm = self.offset >= self.check_steps or not (self.corrected or self.settling)
+        if trial is None or not (len(trial) and calm) or flatten:
+            return None
+        return trial[0, FIRST_RESIDUAL:]
 
     def advance(self, most_steps: int, tolerances: tuple[float, ...], wary: bool) -> Steps:
         milestone = self._probe if self.offset < self._probe else self._length
@@ -97,8 +103,6 @@ class Strides(Saved):
 
     def _cfl_limits(self, wary: bool) -> tuple[float, float]:
         """For a corrected state, and for each step; 0 is no limit."""
-        if not self.exact:
-            return _LONG_STEP_CFL, _LONG_STEP_CFL
         target = self._description.cfl_target
         usual = max(target, self.cfl)
         # Without our corrections, only Nek5000's own limit applies.
@@ -118,7 +122,7 @@ class Strides(Saved):
 
     def result(self) -> Vector:
         state = self.state()
-        self.cfl = self._driver.last_report.cfl / self.leap
+        self.cfl = self._driver.last_report.cfl
         return state
 
     def begin(self, state: Vector, corrected: bool) -> None:
@@ -133,18 +137,21 @@ class Strides(Saved):
         self.begin(state, corrected)
         self.settling = afresh and bool(self.check_steps)
 
-    def check(self, tolerances: tuple[float, ...]) -> Steps:
+    def begin_check(self) -> None:
         self._before_check = self.state()
-        return self._take(Order(self.check_steps, return_state=True, tolerances=tolerances))
+        # The first shim leaves a stale guess behind when it clears.
+        self._driver.ask(clear_projection=self._description.can("renew"))
+        self.renew()
+
+    def check(self, count: int, tolerances: tuple[float, ...]) -> Steps:
+        return self._take(Order(count, return_state=True, tolerances=tolerances))
 
     def undo_check(self) -> None:
         self._driver.load(self._before_check, clear_projection=self._driver.state is None)
 
-    def use_scheme(self, scheme: Scheme, state: Vector) -> None:
-        self._set_leap(int(scheme.dt_factor))
-        self._driver.scheme, self._clock_at_anchor = scheme, self.clock
-        self._driver.load(state, clock=self.clock, clear_projection=True, flatten=True)
-
-    def _set_leap(self, factor: int) -> None:
-        if factor != self.leap:
-            self.clock, self.leap = [self.time, *[self.dt * factor] * 4], factor
+    def renew(self) -> None:
+        if self._description.can("renew"):
+            self._driver.ask(renew=True)
+        elif self._description.kind == "nek5000":
+            # Nek5000 solves its flow at unit forcing again when Δt changes, however little.
+            self._driver.ask(clock=[self.time, *(dt * (1 + 1e-12) for dt in self.clock[1:])])

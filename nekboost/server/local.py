@@ -30,7 +30,9 @@ class LocalServer:
 @contextlib.contextmanager
 def local_server(settings: Settings) -> Iterator[LocalServer]:
     """Stop signals go to the server meanwhile, so that it checkpoints and then ends the run."""
-    request = json.dumps(settings.to_json() | {"given": sorted(settings.given)})
+    request = json.dumps(
+        settings.to_json() | {"given": sorted(settings.given), "places": settings.places}
+    )
     command = [sys.executable, "-m", __name__, request]
     with (
         subprocess.Popen(

@@ -2,12 +2,14 @@
 
 import resource
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
+from nekboost.settings import Settings
 
 #: The rest is left for the solver's untouched arrays, file buffers and other programs.
 _SHARE_OF_FREE = 0.8
@@ -53,14 +55,16 @@ def longest_window(wanted: int, need: Callable[[int], int], budget: int) -> int:
     return low
 
 
-def require_window(wanted: int, fitting: int, explicit: bool, need: int, budget: int) -> None:
+def require_window(wanted: int, fitting: int, settings: Settings, need: int, budget: int) -> None:
     """A window that the user chose is never shortened behind their back."""
-    if fitting >= (wanted if explicit else min(wanted, _SHORTEST_USEFUL_WINDOW)):
+    if fitting >= (wanted if settings.window else min(wanted, _SHORTEST_USEFUL_WINDOW)):
         return
-    shorter = f"Use --window {fitting}, ask" if fitting else "Ask"
+    shorter = (
+        f"Use {replace(settings, window=fitting).as_written('window')}, ask" if fitting else "Ask"
+    )
     raise RunEnded(
         Status.OUT_OF_MEMORY,
         f"a window of {wanted} needs {format_size(need)}, and the server may use "
-        f"{format_size(budget)}. {shorter} for more memory (--memory overrides the estimate), "
-        "or spread the server over nodes with --sharded.",
+        f"{format_size(budget)}. {shorter} for more memory ({settings.place('memory')} overrides "
+        "the estimate), or spread the server over nodes with --sharded.",
     )

@@ -98,7 +98,9 @@ class Pacer:
         self._checkpoint_due = bool(due)
         if late:
             self.stop = RunEnded(
-                Status.WALL_TIME, "the --wall-time budget is used up. Continue with --resume."
+                Status.WALL_TIME,
+                f"the time given by {self._settings.place('wall_time')} is used up. "
+                "Continue with --resume.",
             )
         for number, count in zip(STOP_SIGNALS, received, strict=True):
             if count:

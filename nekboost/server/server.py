@@ -6,6 +6,7 @@ import platform
 import secrets
 import socket
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -91,7 +92,7 @@ class Server:
             if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
                 # Idle BLAS threads spin on the cores that the solver needs.
                 stack.enter_context(threadpool_limits(1))
-            claim = folder.claim(self._out, self._settings.resume)
+            claim = folder.claim(self._out, self._settings.resume, self._settings.place("out"))
             self._shards.by_leader(lambda: stack.enter_context(claim))
             if (self._out / connection.FILE_NAME).exists():
                 # Refuses a file of that name that is not ours.
@@ -107,15 +108,21 @@ class Server:
                 self._earlier = {"steps": progress["step"], "residual": progress["residual"]}
             ranks = self._ranks = self._listen(stack)
             end = self._couple(ranks, stored)
-            ranks.dismiss(end)
-            return self._conclude(self._supervisor.finish(end))
+            try:
+                ranks.dismiss(end)
+                end = self._supervisor.finish(end)
+            except Exception as error:
+                self._note(str(self._explain(error)))
+            return self._conclude(end)
 
     def _listen(self, stack: contextlib.ExitStack) -> Ranks:
         settings, shards = self._settings, self._shards
         keys = [""] * 4
         if settings.tcp:
             if not zmq.has("curve"):
-                raise NekboostError("--tcp needs a pyzmq with CURVE. Install its wheel from PyPI.")
+                raise NekboostError(
+                    f"{settings.place('tcp')} needs a pyzmq with CURVE. Install its PyPI wheel."
+                )
             pairs = shards.by_leader(lambda: (*zmq.curve_keypair(), *zmq.curve_keypair()))
             keys = [key.decode() for key in pairs]
         server_key, server_secret, *solver_keys = keys
@@ -124,7 +131,7 @@ class Server:
         listeners = []
 
         def bind() -> tuple[str, str]:
-            listeners.append(Listener(details, server_secret, settings.tcp))
+            listeners.append(Listener(details, server_secret, settings.tcp, settings.place("tcp")))
             stack.callback(listeners[0].close)
             return socket.gethostname(), listeners[0].endpoint
 
@@ -133,11 +140,11 @@ class Server:
 
         def announce() -> None:
             try:
-                records.write_summary(self._out, self._summary(None))
+                stack.callback(path.unlink, missing_ok=True)
                 replace(details, shards=endpoints).write(path)
+                records.write_summary(self._out, self._summary(None))
             except OSError as error:
                 raise write_failed(error) from None
-            stack.callback(path.unlink, missing_ok=True)
 
         shards.by_leader(announce)
         return Ranks(listeners[0], token, settings.timeout, self._watch, self._note)
@@ -150,22 +157,13 @@ class Server:
             run = self._settings, self._shards, self._pacer
             self._session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
             return self._session.run(stored)
-        except RunEnded as error:
-            end = error
-        except NekboostError as error:
-            end = RunEnded(Status.BAD_INPUT, str(error))
-        except OSError as error:
-            end = write_failed(error)
-        except MemoryError:
-            end = RunEnded(
-                Status.OUT_OF_MEMORY,
-                "the server ran out of memory. Resume with a shorter --window, or more memory.",
-            )
-        if end.status in _SOLVER_IS_GONE:
+        except Exception as error:
+            end = self._explain(error)
+        if end.status in _SOLVER_IS_GONE or end.status is Status.INTERNAL_ERROR:
             # A batch system signals server and solver at once.
             end = self._pacer.interruption or end
             if self._session and self._shards.count == 1:
-                self._try_to_write(self._session.salvage)
+                self._attempt(self._session.salvage)
         if self._shards.count > 1:
             # The other shards may be waiting for this one, or for ranks that wait for it.
             ranks.dismiss(end)
@@ -177,6 +175,25 @@ class Server:
             ranks.listener.close()
             self._shards.abort(end.exit_code)
         return end
+
+    def _explain(self, error: Exception) -> RunEnded:
+        if isinstance(error, RunEnded):
+            return error
+        if isinstance(error, NekboostError):
+            return RunEnded(Status.BAD_INPUT, str(error))
+        if isinstance(error, OSError):
+            return write_failed(error)
+        if isinstance(error, MemoryError):
+            return RunEnded(
+                Status.OUT_OF_MEMORY,
+                "the server ran out of memory. Resume with a shorter --window, or more memory.",
+            )
+        records.log_event(self._out, "".join(traceback.format_exception(error)))
+        return RunEnded(
+            Status.INTERNAL_ERROR,
+            f"a fault in nekboost itself ({type(error).__name__}: {error}). Please report it, with "
+            f"{self._out / records.EVENTS}. The checkpoints are whole: continue with --resume.",
+        )
 
     def _is_concluded(self) -> bool:
         try:
@@ -207,17 +224,23 @@ class Server:
         if not (self._shards.leads or alone):
             return self._summary(end)
         if self._session:
-            self._try_to_write(self._session.clean_up)
+            self._attempt(self._session.clean_up)
         summary = self._summary(end)
         records.log_event(self._out, f"{end.status.label}: {end}")
-        self._try_to_write(lambda: records.write_summary(self._out, summary))
+        self._attempt(lambda: records.write_summary(self._out, summary))
         return summary
 
-    def _try_to_write(self, action: Callable[[], None]) -> None:
+    def _attempt(self, action: Callable[[], None]) -> None:
         try:
             action()
-        except OSError as error:
-            self._note(str(write_failed(error)))
+        except Exception as error:
+            self._note(str(self._explain(error)))
+
+    def _figures(self) -> dict[str, Any]:
+        """The last that could be had, so that a fault in them cannot keep a run from its status."""
+        if (session := self._session) and session.begun:
+            self._attempt(lambda: self._earlier.update(session.figures()))
+        return self._earlier
 
     def _summary(self, end: RunEnded | None) -> dict[str, Any]:
         waiting = "running" if self._session else "waiting"
@@ -231,7 +254,8 @@ class Server:
             "best_field": None,
             "solver_seconds": 0.0,
             "coupling_seconds": 0.0,
-            **(self._session.figures() if self._session and self._session.begun else self._earlier),
+            "warnings": [],
+            **self._figures(),
             "wall_seconds": self._pacer.elapsed,
             "shards": self._shards.count,
             "settings": self._settings.to_json(),

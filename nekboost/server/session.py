@@ -14,7 +14,8 @@ from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
 from nekboost.server.pacing import Pacer
-from nekboost.settings import Settings, flag
+from nekboost.settings import Settings
+from nekboost.state.description import REBUILD
 from nekboost.state.layout import Layout
 from nekboost.state.messages import FIRST_RESIDUAL, Hello, Order, Solver, Vector
 from nekboost.state.shards import Shards
@@ -23,7 +24,7 @@ from nekboost.storage.checkpoint import Checkpoint, Snapshot
 from nekboost.storage.field_files import FieldFiles
 
 #: A history is void if one of these settings changes.
-_SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length", "long_steps")
+_SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length")
 _FILES = ("base_flow", "best_field", "checkpoint")
 
 
@@ -43,6 +44,7 @@ class Session:
         self._shards, self._pacer, self._note, self._on_steps = shards, pacer, note, on_steps
         description = layout.description
         self._driver = Driver(solver)
+        self._driver.ask(endless=settings.run_past_end and description.can("endless"))
         self._strides = Strides(self._driver, description)
         self._job = Steady(self._strides, layout, settings, shards, self)
         self._corrector, self._elements = self._job.corrector, self._job.gauge.norms.total_elements
@@ -57,6 +59,7 @@ class Session:
         self.begun = False
         self._saved_step = -1
         self._seconds_before = (0.0, 0.0)
+        self._warnings: list[str] = []
         self._files: dict[str, Path | None] = dict.fromkeys(_FILES)
 
     def note(self, text: str) -> None:
@@ -95,6 +98,12 @@ class Session:
         if stored:
             stored.require_fit(self._layout, self._elements)
         self._choose_window(stored)
+        if (
+            self._settings.run_past_end
+            and self._layout.description.kind == "nek5000"
+            and not self._layout.description.can("endless")
+        ):
+            self._note(f"{self._settings.place('run_past_end')} will work only {REBUILD}")
         step = stored.values["progress"]["step"] if stored else None
         self._shards.by_leader(lambda: records.rewind_history(self._settings.out, step))
         if stored:
@@ -105,10 +114,10 @@ class Session:
         end = self._job.run()
         if end.status is Status.CONVERGED:
             self._files["base_flow"] = self._write_field("BF_")
-        if end.status is not Status.DIVERGED:
+        if end.status is not Status.DIVERGED or self._job.best.state is not None:
             self._save_checkpoint()
-        if end.status is not Status.CONVERGED and self._layout.description.writes_fields:
-            self._write_best_field(end)
+        if end.status is not Status.CONVERGED:
+            self._hand_over_best(end)
         return end
 
     def _choose_window(self, stored: Checkpoint | None) -> None:
@@ -120,7 +129,7 @@ class Session:
         budget = settings.memory or memory.available() // node.count(node[shards.index])
         own = memory.longest_window(wanted, corrector.bytes_needed, budget)
         fitting, need, budget = min(shards.gather((own, corrector.bytes_needed(wanted), budget)))
-        memory.require_window(wanted, fitting, settings.window is not None, need, budget)
+        memory.require_window(wanted, fitting, settings, need, budget)
         corrector.window = fitting
         unknowns = int(shards.sum([self._layout.size])[0])
         need = max(shards.gather(corrector.bytes_needed(fitting)))
@@ -133,38 +142,34 @@ class Session:
 
     def _resume(self, stored: Checkpoint) -> None:
         job, layout, values = self._job, self._layout, stored.values
-
         job.restore(values["progress"])
         self._saved_step, self._files["checkpoint"] = self._strides.step, stored.path
-        self._seconds_before = values["seconds"]
+        self._seconds_before, self._warnings = values["seconds"], values.get("warnings", [])
         self.note(f"resuming from {stored.path}")
-        job.recovery.best = stored.state("best", layout)
-        if change := self._change_since(stored):
+        job.best.state = stored.state("best", layout)
+        state, anchor = stored.state("state", layout), stored.state("anchor", layout)
+        assert state is not None
+        rates = self._strides.resume(state, anchor, stored.other_scheme, job.accuracy.for_marching)
+        other_problem = layout.description.changes_since(stored.description)
+        if not other_problem and rates is not None and (other_problem := job.mismatch(rates)):
+            self._warnings.append(
+                f"at step {self._strides.step}, {other_problem}. The case has changed, or keeps "
+                "state of its own, so this run may solve another problem than the one it continues."
+            )
+        if change := other_problem or self._other_method(stored):
             self.note(f"{change}: keeping the state, and starting a new history")
-            if stored.description.parameters != layout.description.parameters:
-                job.recovery.best = None
-            job.start_over(keep_best=job.recovery.best is not None)
+            job.start_over(keep_best=not other_problem)
         elif values["history"]:
             job.corrector.import_history(
                 values["history"],
                 lambda name, rows: stored.read_into(name, rows, layout, job.corrector.blocks),
             )
-        state, anchor = stored.state("state", layout), stored.state("anchor", layout)
-        assert state is not None
-        other_scheme = self._strides.leap != values["progress"]["leap"]
-        self._strides.resume(state, anchor, other_scheme)
 
-    def _change_since(self, stored: Checkpoint) -> str:
+    def _other_method(self, stored: Checkpoint) -> str:
         for name in _SHAPE_THE_HISTORY:
             if stored.values["settings"][name] != getattr(self._settings, name):
-                return f"{flag(name)} has changed"
-        if self._corrector.window < stored.values["window"]:
-            return "the window is shorter"
-        then, now = stored.description.parameters, self._layout.description.parameters
-        if not (self._strides.exact or self._job.long_steps):
-            return "the time scheme has changed"
-        changed = [name for name in then | now if then.get(name) != now.get(name)]
-        return f"{', '.join(changed)} changed" if changed else ""
+                return f"{self._settings.place(name)} has changed"
+        return "the window is shorter" if self._corrector.window < stored.values["window"] else ""
 
     def _save_checkpoint(self) -> None:
         if not self._restorable or self._strides.step == self._saved_step:
@@ -192,8 +197,9 @@ class Session:
             "window": corrector.window,
             "history": history,
             "seconds": self._seconds(),
+            "warnings": self._warnings,
         }
-        states = {"state": state, "anchor": self._strides.anchor, "best": self._job.recovery.best}
+        states = {"state": state, "anchor": self._strides.anchor, "best": self._job.best.state}
         arrays = rows | {name: array for name, array in states.items() if array is not None}
         self._shards.by_leader(lambda: self._history.flush(durably=True))
         self._files["checkpoint"] = checkpoint.save(
@@ -208,13 +214,18 @@ class Session:
         self._driver.execute(Order(field_prefix=self._fields.prefix))
         return self._shards.by_leader(lambda: self._fields.publish(label))
 
-    def _write_best_field(self, end: RunEnded) -> None:
-        recovery, residual = self._job.recovery, self._job.gauge.residual
-        if end.status is not Status.DIVERGED and residual <= recovery.best_residual:
-            recovery.best_residual = residual
-        elif recovery.best is not None:
-            self._driver.load(recovery.best)
-        else:
+    def _hand_over_best(self, end: RunEnded) -> None:
+        """As a field file, or in place in a Python solver that has no use for its last state."""
+        best, residual = self._job.best, self._job.gauge.residual
+        failed = end.status in (Status.DIVERGED, Status.STALLED)
+        if not (self._layout.description.writes_fields or failed):
+            return
+        if not failed and residual <= best.best_residual:
+            best.best_residual = residual
+        elif best.state is not None:
+            self._driver.load(best.state)
+            self._driver.execute(Order())
+        elif failed:
             return
         self._files["best_field"] = self._write_field("UNCONVERGED_")
 
@@ -236,6 +247,7 @@ class Session:
             "residual": progress["residual"],
             "time": progress["time"],
             "best_residual": min(progress["best_residual"], progress["residual"]),
+            "warnings": self._warnings,
             **{name: path and str(path.absolute()) for name, path in self._files.items()},
             "stride": progress["stride"],
             "window": self._corrector.window,

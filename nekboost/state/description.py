@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+REBUILD = "after `nekboost init` and a rebuild, since this binary has an older shim"
 #: In the order that blocks must be listed, so that each way of recombining takes a prefix.
 ROLE_ORDER = {"field": 0, "residual": 1, "carried": 1, "lag": 2, "explicit": 2}
 
@@ -35,9 +36,8 @@ class Description:
     writes_fields: bool = False
     fixed_dt: bool = False
     oifs: bool = False
-    #: What the solver can do besides taking its own steps. The first shim said `can_leap`.
+    #: What the solver can do besides taking its own steps.
     capabilities: list[str] = field(default_factory=list)
-    can_leap: bool = False
     cfl_target: float = 0.0
     velocity_tolerance: float = 0.0
     pressure_tolerance: float = 0.0
@@ -46,7 +46,17 @@ class Description:
     parameters: dict[str, Any] = field(default_factory=dict)
 
     def can(self, capability: str) -> bool:
-        return capability in self.capabilities + ["long_steps"] * self.can_leap
+        return capability in self.capabilities
+
+    def changes_since(self, earlier: "Description") -> str:
+        """Which parameters differ, in words."""
+        then, now = earlier.parameters, self.parameters
+        # The first shim told fewer.
+        names = then | now if bool(earlier.capabilities) == bool(self.capabilities) else None
+        changed = [
+            name for name in names or sorted(then.keys() & now) if then.get(name) != now.get(name)
+        ]
+        return f"{', '.join(changed)} changed" if changed else ""
 
     def with_role(self, *roles: str) -> list[Block]:
         return [block for block in self.blocks if block.role in roles]

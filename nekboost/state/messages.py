@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,14 +22,6 @@ class ReportFlag(IntFlag):
     LAST_STEP = 2
     NOT_FINITE = 4
     TOO_FAST = 8
-
-
-class Scheme(NamedTuple):
-    """A factor of 1 is the case's own scheme. Any other means OIFS with that longer step."""
-
-    dt_factor: float = 1.0
-    time_order: int = 0
-    substeps: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,9 +54,12 @@ class Order:
     #: Refuse a `state` with a higher CFL number; 0 is no limit.
     entry_cfl_limit: float = 0.0
     cfl_limit: float = 0.0
-    scheme: Scheme = Scheme()
     #: Errors allowed in the rate of the divergence and of each field; empty for the case's own.
     tolerances: tuple[float, ...] = ()
+    #: Drop all that a restart from this state would not have: caches, and a variable Δt's past.
+    renew: bool = False
+    #: Run past the case's own last step. Only the first order can say so.
+    endless: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The sizes of the fields and of the mesh, so that nothing depends on the case's units."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,18 @@ from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
 #: A scalar that varies by less than this share of its level counts as uniform.
-_LEAST_VARIATION = 1e-4
+LEAST_VARIATION = 1e-4
+
+
+class Measures(NamedTuple):
+    """One number for each field."""
+
+    #: A velocity's RMS, and a scalar's spread, which no offset changes.
+    sizes: Vector
+    #: The RMS.
+    levels: Vector
+    #: The RMS of the difference from another state.
+    changes: Vector
 
 
 class Scales:
@@ -30,36 +42,30 @@ class Scales:
         self.cell = float((max(volumes) / elements) ** power) or 1.0
         corners = shards.gather([layout.centres.min(axis=0), layout.centres.max(axis=0)])
         self.extent = float(np.ptp(np.concatenate(corners), axis=0).max()) + self.cell
+        #: Which fields have their rate judged against their own size.
+        self.is_scalar = np.array([name not in ("velocity", "state") for name in self.names])
 
-    def measure(self, state: Vector, anchor: Vector | None) -> tuple[Vector, Vector]:
-        """Each field's size, and the RMS of its change since `anchor`.
-
-        A velocity's size is its RMS, and a scalar's its spread, which no offset changes.
-        """
+    def measure(self, state: Vector, other: Vector | None) -> Measures:
         sums = np.zeros((3, len(self.names)))
         for k, (blocks, mass) in enumerate(zip(self._blocks, self._mass, strict=True)):
             for block in blocks:
                 span = self._layout.spans[block.name]
                 values = state[span]
-                change = values - anchor[span] if anchor is not None else np.zeros_like(values)
+                change = values - other[span] if other is not None else np.zeros_like(values)
                 sums[:, k] += mass @ values, mass @ values**2, mass @ change**2
         mean, square, change = self._shards.sum(sums) / self._volumes
-        spread = np.maximum(square - mean**2, _LEAST_VARIATION**2 * square)
-        sizes = np.sqrt(spread)
+        sizes = np.sqrt(np.maximum(square - mean**2, LEAST_VARIATION**2 * square))
         if self.names[0] == "velocity":
             # A fluid at rest moves by solver noise, which must not be scaled up to order one.
             sizes[0] = np.sqrt(max(square[0], self._tol * self.extent))
-        return sizes, np.sqrt(change)
+        return Measures(sizes, np.sqrt(square), np.sqrt(change))
 
     def residual_factors(self, sizes: Sequence[float]) -> Vector:
         """What turns each field's rate of change into the units of --tol."""
-        if not sizes or self.names == ["state"]:
+        if not sizes:
             return np.ones(len(self.names))
-        factors = 1 / or_one(sizes)
-        if self.names[0] == "velocity":
-            factors *= max(sizes[0], 1.0)
-            factors[0] = 1.0
-        return factors
+        speed = max(sizes[0], 1.0) if self.names[0] == "velocity" else 1.0
+        return np.where(self.is_scalar, speed / or_one(sizes), 1.0)
 
     def weights(self, sizes: Sequence[float]) -> Vector:
         """For the entries of all field blocks: a mean square, relative to each field's size."""
@@ -71,6 +77,16 @@ class Scales:
                 for k in [self.names.index(block.of)]
             ]
         )
+
+    def without(self, names: Sequence[str], state: Vector) -> Vector:
+        """The state with these fields, and their past, at zero."""
+        if set(names) == set(self.names):
+            return np.zeros_like(state)
+        state = state.copy()
+        for block in self._layout.description.blocks:
+            if block.of in names:
+                state[self._layout.spans[block.name]] = 0.0
+        return state
 
 
 def out_of_proportion(now: Sequence[float], then: Sequence[float]) -> bool:

@@ -1,6 +1,7 @@
 """Checkpoints on disk: atomic, versioned, checksummed, and keyed by global element number."""
 
 import json
+import math
 import os
 import shutil
 import zlib
@@ -20,7 +21,7 @@ from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
 FOLDER = "checkpoints"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "manifest.json"
 _KEPT = 2
 #: Of the mesh's extent. A restart from a 32-bit field moves the points by about 1e-7.
@@ -158,6 +159,21 @@ def _damage(path: Path, shards: Shards) -> str:
     return ""
 
 
+def _leave_long_steps(values: dict[str, Any]) -> bool:
+    """Format 1 could stop amid OIFS steps that were `leap` times as long as the case's."""
+    progress = values.get("progress", {})
+    if (leap := progress.pop("leap", 1)) == 1:
+        return False
+    progress["clock"] = [progress["time"], *[progress["clock"][1] / leap] * 4]
+    progress |= {"offset": 0, "settling": True, "corrected": False, "path": []}
+    # Residuals of one scheme say nothing of the other's.
+    progress |= dict.fromkeys(("best_residual", "gain_residual", "change"), math.inf)
+    progress["gain_step"] = progress["step"]
+    if values["history"]:
+        values["history"]["scalars"]["pending"] = False
+    return True
+
+
 class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -167,6 +183,8 @@ class Checkpoint:
                 Status.BAD_CHECKPOINT, f"{path} comes from a newer nekboost. Upgrade to resume it."
             )
         self.values: dict[str, Any] = self._manifest["values"]
+        #: The past levels in the state do not belong to the scheme that goes on from it.
+        self.other_scheme = _leave_long_steps(self.values)
         self.description = Description.parse(json.dumps(self._manifest["description"]))
 
     def _load(self, name: str, shard: int) -> Any:

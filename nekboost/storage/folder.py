@@ -18,10 +18,10 @@ _LOCK = "nekboost.lock"
 
 
 @contextlib.contextmanager
-def claim(out: Path, resume: bool) -> Iterator[None]:
+def claim(out: Path, resume: bool, place: str) -> Iterator[None]:
     """The kernel drops the lock when its holder dies, so none is ever stale."""
     if out.exists() and not out.is_dir():
-        raise NekboostError(f"{out} is a file. Give --out a folder.")
+        raise NekboostError(f"{out} is a file. Give {place} a folder.")
     out.mkdir(parents=True, exist_ok=True)
     with (out / _LOCK).open("a+") as lock:
         if not _try_lock(lock.fileno()):
@@ -29,11 +29,11 @@ def claim(out: Path, resume: bool) -> Iterator[None]:
             raise RunEnded(
                 Status.FOLDER_BUSY,
                 f"another run ({lock.read().strip() or 'starting'}) is using {out}. "
-                "Wait for it to end, or choose another --out.",
+                f"Wait for it to end, or change {place}.",
             )
         if _holds_results(out) and not resume:
             raise NekboostError(
-                f"{out} holds an earlier run. Continue it with --resume, or choose another --out."
+                f"{out} holds an earlier run. Continue it with --resume, or change {place}."
             )
         lock.truncate(0)
         print(f"process {os.getpid()} on {socket.gethostname()}", file=lock, flush=True)

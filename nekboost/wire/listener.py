@@ -22,7 +22,9 @@ _LONGEST_SOCKET_FOLDER = 70
 class Listener:
     """A socket in a folder that only this user can enter, or CURVE over TCP."""
 
-    def __init__(self, connection: Connection, server_secret: str, tcp: str | None) -> None:
+    def __init__(
+        self, connection: Connection, server_secret: str, tcp: str | None, place: str
+    ) -> None:
         self._public_key = connection.public_key
         self._context = zmq.Context()
         self._folder: Path | None = None
@@ -43,7 +45,9 @@ class Listener:
         #: How many peers have hung up, strangers included.
         self.hangups = 0
         try:
-            self.endpoint = self._bind_tcp(tcp, server_secret) if tcp else self._bind_private()
+            self.endpoint = (
+                self._bind_tcp(tcp, server_secret, place) if tcp else self._bind_private()
+            )
         except BaseException:
             self.close()
             raise
@@ -57,7 +61,7 @@ class Listener:
         self._socket.bind(endpoint)
         return endpoint
 
-    def _bind_tcp(self, address: str, server_secret: str) -> str:
+    def _bind_tcp(self, address: str, server_secret: str, place: str) -> str:
         host, _, port = address.partition(":")
         host = socket.gethostname() if host == "auto" else host
         self._socket.curve_server = True
@@ -68,7 +72,7 @@ class Listener:
             self._socket.bind(f"tcp://{interface}:{port or '*'}")
         except (OSError, UnicodeError, zmq.ZMQError) as error:
             raise NekboostError(
-                f"cannot listen on {address!r}: {error}. Give --tcp a name or IPv4 address of "
+                f"cannot listen on {address!r}: {error}. Give {place} a name or IPv4 address of "
                 "this machine (or auto), and leave the port out to get a free one."
             ) from None
         port = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nekboost.state.description import Description
-from nekboost.state.messages import FIRST_RESIDUAL, Hello, Order, Report, ReportFlag, Scheme, Vector
+from nekboost.state.messages import FIRST_RESIDUAL, Hello, Order, Report, ReportFlag, Vector
 
 VERSION = 1
 MAGIC = int.from_bytes(b"NEKBOOST", "little")
@@ -36,7 +36,10 @@ class Kind(IntEnum):
 
 
 #: The members of an order that are flags on the wire, from the lowest bit up.
-_ORDER_FLAGS = ("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten")
+_ORDER_FLAGS = (
+    *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
+    *("renew", "endless"),
+)
 
 
 class Malformed(ValueError):
@@ -141,16 +144,15 @@ def encode_order(token: int, sequence: int, order: Order, fields: int) -> list[F
     """Without the state, which goes before the last frame and differs from rank to rank."""
     given = vars(order) | {"state": order.state is not None}
     flags = sum(bool(given[name]) << bit for bit, name in enumerate(_ORDER_FLAGS))
-    factor, time_order, substeps = order.scheme
     values = (
         *(order.clock or (0.0,) * 5),
         order.entry_cfl_limit,
         order.cfl_limit,
-        factor,
+        1.0,  # the first shim takes another scheme for any other value
         *(order.tolerances or (0.0,) * (1 + fields)),
     )
     return [
-        header(token, Kind.ORDER, sequence, flags, order.steps, time_order, substeps),
+        header(token, Kind.ORDER, sequence, flags, order.steps),
         struct.pack(f"<{len(values)}d", *values),
         order.field_prefix.encode(),
     ]
@@ -160,7 +162,7 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
     """The sequence number and the order, for a rank with blocks of these sizes."""
     if message.kind is not Kind.ORDER or len(message.body) < 2:
         raise Malformed("expected an order")
-    sequence, flags, steps, time_order, substeps = message.words[:5]
+    sequence, flags, steps = message.words[:3]
     values = _array(message.body[0], 9 + fields).tolist()
     given: dict[str, Any] = {name: bool(flags >> bit & 1) for bit, name in enumerate(_ORDER_FLAGS)}
     state = given["state"] = np.empty(sum(sizes)) if given["state"] else None
@@ -173,7 +175,6 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
         **given,
         entry_cfl_limit=values[5],
         cfl_limit=values[6],
-        scheme=Scheme(values[7], time_order, substeps),
         tolerances=tuple(values[8:]) if values[9] > 0 else (),
     )
 

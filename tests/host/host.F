@@ -37,7 +37,7 @@ c     The namelist file host.nml sets the size, and faults to inject.
          if (nid.eq.0) write(6,'(a,i7,a,es14.7)')
      $      'Step',istep,', t=',time
          if (step_ms.gt.0) call nb_pause(step_ms)
-         if (istep.ge.steps) lastep = 1
+         if (istep.ge.nsteps) lastep = 1
          if (istep.eq.skip_call .or. .not.calls_shim) cycle
          call nekboost_step
       enddo
@@ -56,6 +56,7 @@ c     The namelist file host.nml sets the size, and faults to inject.
       open(newunit=unit,file='host.nml',status='old',iostat=status)
       if (status.eq.0) read(unit,host)
       nelgt = elements
+      nsteps = steps
 c     Backwards and interleaved, so local order is not global order.
       do e = nelgt-nid,1,-np
          nelt = nelt + 1

@@ -70,5 +70,6 @@ c     No points are shared between elements, and there is no OIFS.
       entry makef
       entry makeq
       entry setup_convect
+      entry setdt
       error stop 'the host has no OIFS'
       end

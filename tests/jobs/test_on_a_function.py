@@ -21,7 +21,7 @@ class Function(Saved):
     step: int = 0
     done: bool = False
     stride, dt, check_steps = 1, 1.0, 0
-    exact, exhausted, settling, corrected = True, False, False, False
+    exhausted, settling, corrected = False, False, False
 
     def __init__(self, function, start):
         self.function, self.anchor, self.image = function, start, start
@@ -39,6 +39,9 @@ class Function(Saved):
         return self.image
 
     result = state
+
+    def renew(self):
+        pass
 
     def begin(self, state, corrected):
         self.anchor, self.corrected, self.done = state, corrected, False

@@ -138,7 +138,8 @@ def test_a_solver_that_keeps_failing_is_rolled_back_and_then_given_up(out):
 
     result = run(ModelSolver(meddle=from_then_on), out, stride=40)
     assert result.end.status is Status.DIVERGED
-    assert result.figures["rollbacks"] == 3
+    assert result.figures["rollbacks"] == 2
+    assert "on its own scheme and tolerances" in str(result.end)
     assert np.isfinite(result.figures["best_residual"])
 
 

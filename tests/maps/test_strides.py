@@ -31,6 +31,7 @@ def test_a_stride_is_a_function_of_its_state_however_it_is_cut():
 def test_a_check_that_is_undone_counts_its_steps_and_leaves_the_state():
     strides = warmed_up(30)
     before, step = strides.result(), strides.step
-    assert len(strides.check(()).records) == strides.step - step > 0
+    strides.begin_check()
+    assert len(strides.check(4, ()).records) == strides.step - step > 0
     strides.undo_check()
     assert strides.state() is before

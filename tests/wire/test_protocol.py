@@ -14,7 +14,7 @@ from nekboost.outcomes import Status
 from nekboost.resources import shim
 from nekboost.state.description import Description
 from nekboost.state.layout import Layout
-from nekboost.state.messages import Hello, Order, Report, ReportFlag, Scheme
+from nekboost.state.messages import Hello, Order, Report, ReportFlag
 from nekboost.wire import protocol
 from nekboost.wire.protocol import Kind, Malformed, OtherVersion
 
@@ -48,7 +48,7 @@ def test_a_hello_survives_the_wire():
 def test_an_order_survives_the_wire():
     state = np.arange(7.0)
     order = Order(
-        5, state, True, "_ab", (1, 2, 3, 4, 5), True, True, 0.7, 1.5, Scheme(4, 2, 1), (1e-3, 1e-4)
+        5, state, True, "_ab", (1, 2, 3, 4, 5), True, True, 0.7, 1.5, (1e-3, 1e-4), True, True
     )
     *head, tail = protocol.encode_order(TOKEN, 9, order, 1)
     frames = wire([*head, state[:3], state[3:], tail])

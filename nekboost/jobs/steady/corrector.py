@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.acceleration import BoostConv
+from nekboost.acceleration import BoostConv, NonFiniteResidual
 from nekboost.errors import NekboostError
 from nekboost.maps.strides import LONG_STRIDE
 from nekboost.settings import Settings
@@ -96,7 +96,7 @@ class Corrector(Saved):
                 reduce=self._shards.sum if self._shards.count > 1 else None,
             )
         except ValueError as error:
-            raise NekboostError(f"{error}.") from None
+            raise NekboostError(f"{settings.as_written('method')}: {error}.") from None
 
     def correct(self, anchor: Vector, state: Vector) -> Vector:
         span = self._span
@@ -119,7 +119,11 @@ class Corrector(Saved):
         """Keeps only `share` of the last correction, and lets the history know."""
         damped = state + share * (corrected - state)
         start = 0.0 if self.takes_own_residual else anchor[self._span]
-        self.kernel.amend(damped[self._span] - start)
+        try:
+            self.kernel.amend(damped[self._span] - start)
+        except NonFiniteResidual:
+            self.kernel.reset()
+            return state
         return damped
 
     def export_history(self) -> tuple[dict[str, Any], dict[str, Vector]]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from nekboost.acceleration import NonFiniteResidual
 from nekboost.jobs.journal import Journal
+from nekboost.jobs.steady.accuracy import Accuracy
 from nekboost.jobs.steady.corrector import Corrector
 from nekboost.jobs.steady.gauge import Gauge
-from nekboost.jobs.steady.long_steps import FACTOR, LongSteps, are_allowed
-from nekboost.jobs.steady.recovery import Recovery
-from nekboost.jobs.steady.stopping import Stall, Verification
+from nekboost.jobs.steady.recovery import Best, Recovery
+from nekboost.jobs.steady.stopping import Limits, Stall
 from nekboost.jobs.steady.tuning import Tuner
+from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.map import Map, Steps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
@@ -25,6 +26,8 @@ from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
 
 _STEPS_BETWEEN_MEASUREMENTS = 50
+#: From one step to the next, the residual of one problem grows by less than this factor.
+_SAME_PROBLEM = 3
 
 
 class Steady:
@@ -34,15 +37,16 @@ class Steady:
         self.map, self._settings, self._journal = of, settings, journal
         self.gauge = gauge = Gauge(Scales(layout, shards, settings.tol), of)
         self.corrector = Corrector(layout, gauge.norms, settings, shards)
-        self.recovery = Recovery(of, self.corrector, journal.note)
-        self._verification = Verification(of, gauge, settings.tol)
-        self._stall = Stall(of, gauge, settings, layout.description)
-        self._tuner = self.long_steps = None
+        self.accuracy, self.best = Accuracy(of, gauge, settings), Best()
+        self._recovery = Recovery(of, self.best, self.corrector, self.accuracy, journal.note)
+        self._limits = Limits(of, settings, layout.description)
+        self._verification = Verification(of, gauge, self.accuracy, settings.tol, self._record)
+        self._stall = Stall(of, gauge, self.best, settings, layout.description)
+        self._tuner = None
         if isinstance(of, Strides):
             self._tuner = Tuner(of, gauge, self.corrector, journal.note)
-            if are_allowed(settings, layout.description):
-                self.long_steps = LongSteps(of, gauge, settings.tol)
         self._parts = [part for part in vars(self).values() if isinstance(part, Saved)]
+        self._has_state = bool(layout.description.with_role("field"))
         #: What `save` gave when the map's application began.
         self.at_anchor: dict[str, Any] = {}
 
@@ -52,6 +56,7 @@ class Steady:
     def restore(self, values: Mapping[str, Any]) -> None:
         for part in self._parts:
             part.restore(values)
+        self._verification.stale_at = self.map.step
 
     def start(self, initial_residual: float) -> None:
         """A negative residual is an unknown one."""
@@ -61,54 +66,45 @@ class Steady:
 
     def start_over(self, keep_best: bool) -> None:
         """Forgets all that was learnt about the map."""
-        if not (keep_best and self.map.exact):
-            self.gauge.residual = self.recovery.best_residual = math.inf
+        if not keep_best:
+            self.gauge.residual, self.gauge.rates = math.inf, ()
+            self.best.forget()
+        self.corrector.kernel.reset()
         if self._tuner:
             self._tuner.start_over(self._settings)
-        if self.long_steps:
-            self.long_steps.has_leapt = False
         self._give_new_chance()
+
+    def mismatch(self, rates: Vector) -> str:
+        """How the first step after a resume differs from the last one before, if it does."""
+        then, now = self.gauge.residual, float(np.max(self.gauge.factors * rates))
+        # The solver's errors are in proportion to the guide, and can hide or feign a residual.
+        if not now > _SAME_PROBLEM * max(then, self.accuracy.guide, self._settings.tol):
+            return ""
+        return f"the first residual after resuming is {now:.2e}, and the one saved {then:.2e}"
 
     def run(self) -> RunEnded:
         """Returns how the run ended while the solver still listens; raises if it does not."""
-        while not self._verification.passes(self._steps_left, self._record):
-            end = self._reason_to_stop() or self._journal.pause()
-            if end := end or (self._conclude() if self.map.done else None) or self._advance():
-                return end
+        with np.errstate(over="ignore", invalid="ignore"):
+            while not self._verification.passes(self._limits.steps_left):
+                end = self._limits.reached() or self._journal.pause()
+                if end := end or (self._conclude() if self.map.done else None) or self._advance():
+                    return end
         return RunEnded(Status.CONVERGED, f"converged at step {self.map.step}.")
 
-    @property
-    def _steps_left(self) -> float:
-        limit = self._settings.max_steps
-        return math.inf if limit is None else limit - self.map.step
-
-    def _reason_to_stop(self) -> RunEnded | None:
-        if self._steps_left <= 0:
-            return RunEnded(
-                Status.MAX_STEPS,
-                f"--max-steps {self._settings.max_steps} is reached. "
-                "Continue with --resume and a higher limit.",
-            )
-        if self.map.exhausted:
-            return RunEnded(
-                Status.SOLVER_FINISHED,
-                "the solver reached its own last step. "
-                "Raise numSteps or endTime in the case, and continue with --resume.",
-            )
-        return None
-
     def _advance(self) -> RunEnded | None:
-        gauge, settings = self.gauge, self._settings
-        follows = settings.inner_tolerances == "follow" and gauge.guide > 0
+        if self.map.done:
+            return None
+        plain = self._recovery.plain_until > 0
         steps = self.map.advance(
-            int(min(self._steps_left, self._journal.most_steps())),
-            gauge.tolerances(max(gauge.guide, settings.tol)) if follows else (),
-            wary=self.corrector.corrections > 0,
+            int(min(self._limits.steps_left, self._journal.most_steps())),
+            () if plain else self.accuracy.for_marching,
+            wary=self.corrector.corrections > 0 and not plain,
         )
         self._record(steps)
         if steps.trouble:
             return self._recover(steps.trouble)
-        gauge.follow(steps)
+        self.gauge.follow(steps)
+        self.accuracy.follow()
         return None
 
     def _record(self, steps: Steps) -> Vector:
@@ -118,89 +114,93 @@ class Steady:
 
     def _conclude(self) -> RunEnded | None:
         """Ends one application of the map, and begins the next."""
-        state, long_steps = self.map.result(), self.long_steps
-        self.recovery.offer(state, self.gauge.residual, self._stall.note_residual())
+        state, gauge = self.map.result(), self.gauge
+        shape = gauge.measure(state) if self._measurement_due() else None
+        if trouble := self._recovery.straying(gauge, self._settings.tol):
+            return self._recover(trouble, may_damp=False)
+        if end := self._stall.runaway():
+            return end
+        if self._has_state:
+            self.best.offer(state, gauge, self.map.step)
+        if self._stall.note_residual():
+            self._recovery.note_gain()
         if end := self._check_stall():
             return end
-        learns = self._is_worth_learning(state)
-        if learns and long_steps and long_steps.pay():
-            self._journal.note(f"taking OIFS steps {FACTOR} times as long")
-            self._change_scheme(state)
+        if self._settings.method != "none" and (vanishing := gauge.take_vanishing()):
+            self._journal.note(f"trying zero for what has all but vanished: {', '.join(vanishing)}")
             self.corrector.kernel.reset()
-            learns = False
-        try:
-            following = self._correct(state) if learns else state
-        except NonFiniteResidual:
-            return self._recover(NOT_FINITE)
-        corrected = learns and self.corrector.kernel.predicted_reduction < 1
-        if long_steps and (why := long_steps.reason_to_end(self._stall.waited)):
-            self._journal.note(f"{why}: going on with the case's own scheme")
-            self._change_scheme(following)
-            self.recovery.remember(None)
-        self.map.begin(following, corrected)
+            self.map.retreat(gauge.norms.without(vanishing, state), corrected=False, afresh=True)
+        elif self._is_worth_learning(shape):
+            try:
+                following = self._correct(state)
+            except NonFiniteResidual:
+                return self._recover(NOT_FINITE, may_damp=False)
+            self.map.begin(following, self.corrector.kernel.predicted_reduction < 1)
+        else:
+            self.map.begin(state, corrected=False)
+        if self._settings.method != "none" and self.accuracy.renewal_due():
+            self.map.renew()
         self._mark_anchor()
         return None
 
-    def _is_worth_learning(self, state: Vector) -> bool:
-        settings, corrector, tuner = self._settings, self.corrector, self._tuner
-        learns = corrector.takes_own_residual or not self.map.settling
+    def _measurement_due(self) -> bool:
         due = self.map.step - self.gauge.scaled_at >= _STEPS_BETWEEN_MEASUREMENTS
         new = self.map.settling or not self.gauge.scales
-        if not corrector.takes_own_residual and (due or not corrector.short or new):
-            chord, path = self.gauge.measure(state)
-            if learns and tuner and not corrector.short:
+        return not self.corrector.takes_own_residual and (due or new or not self.corrector.short)
+
+    def _is_worth_learning(self, shape: tuple[float, float] | None) -> bool:
+        settings, corrector, tuner = self._settings, self.corrector, self._tuner
+        learns = corrector.takes_own_residual or not self.map.settling
+        if learns and shape and tuner:
+            chord, path = shape
+            if not corrector.short:
                 tuner.prune_history(chord)
-            if learns and tuner and settings.stride is None:
+            if settings.stride is None:
                 learns = tuner.keeps_stride(chord / path if path else 1.0)
-        return learns and self.map.step >= settings.start and settings.method != "none"
+        begun = self.map.step >= settings.start and not self._recovery.plain_until
+        return learns and begun and settings.method != "none"
 
     def _correct(self, state: Vector) -> Vector:
-        self.corrector.follow_sizes(self.gauge.scales, self._journal.note)
+        self.corrector.follow_sizes(self.gauge.working_sizes, self._journal.note)
         anchor = state if self.map.anchor is None else self.map.anchor
         following = self.corrector.correct(anchor, state)
         if self._tuner:
             self._tuner.note_promise()
-        self.recovery.remember((anchor, state))
+        self._recovery.remember((anchor, state))
         return following
 
     def _mark_anchor(self) -> None:
         self.gauge.path = ()
         self.at_anchor = self.save()
 
-    def _change_scheme(self, state: Vector) -> None:
-        assert self.long_steps and self._tuner
-        self.long_steps.toggle(state)
-        # Residuals of one scheme say nothing of the other's.
-        self.recovery.best_residual = self._tuner.change = math.inf
-        self._give_new_chance()
-        self.corrector.kernel.interrupt()
-
     def _give_new_chance(self) -> None:
         self._stall.give_new_chance()
         self._verification.give_new_chance()
 
     def _check_stall(self) -> RunEnded | None:
-        stall, best = self._stall, self.recovery.best_residual
-        patience = stall.patience(self.corrector.window, best)
-        if not (patience and self.map.exact):
+        stall, failed = self._stall, self._verification.failed_verifications
+        if not (patience := stall.patience(self.corrector.window)):
             return None
-        failed = self._verification.failed_verifications
         if stall.waited >= patience or failed >= 5:
-            cause = f"the residual has stayed near {best:.2e} for {stall.waited} steps. "
+            end = stall.give_up(failed)
             # For the run that resumes this one.
             self._give_new_chance()
-            return RunEnded(Status.STALLED, cause + stall.remedy(best, failed))
+            return end
         if stall.wants_restart(patience):
             self._journal.note(f"no gain for {stall.waited} steps: starting a new history")
             self.corrector.kernel.reset()
         return None
 
-    def _recover(self, trouble: str) -> RunEnded | None:
-        leapt = bool(self.long_steps and self.long_steps.has_leapt)
-        if end := self.recovery.retreat(trouble, leapt or self.corrector.corrections > 0):
-            return end
-        self.gauge.restore({k: v for k, v in self.at_anchor.items() if k in ("residual", "guide")})
-        if self.map.settling and not self.map.exact:
-            self._change_scheme(self.map.state())
+    def _recover(self, trouble: str, may_damp: bool = True) -> RunEnded | None:
+        # What was measured in the trouble is forgotten with it.
+        self.gauge.restore(self.at_anchor)
+        self.accuracy.guide = self.at_anchor.get("guide", 0.0)
+        end = None
+        if not (may_damp and self._recovery.damp(trouble)):
+            end = self._recovery.roll_back(trouble)
+            self.gauge.return_to(self.best.best_residual, self.best.best_scales)
+            self.accuracy.guide = min(self.accuracy.guide, self.best.best_residual)
+            if self._tuner and self._recovery.rollbacks_since_gain > 1:
+                self._tuner.shorten(self._settings)
         self._mark_anchor()
-        return None
+        return end

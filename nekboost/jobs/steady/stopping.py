@@ -1,13 +1,13 @@
-"""When a run is over: it has converged, or it has stalled, which a plateau is not."""
+"""When a run ends unconverged: it has reached a limit, or stalled, which a plateau is not."""
 
 import math
-from collections.abc import Callable
 
 from nekboost.jobs.steady.gauge import Gauge
-from nekboost.maps.map import Map, Steps
+from nekboost.jobs.steady.recovery import Best
+from nekboost.maps.map import Map
+from nekboost.outcomes import RunEnded, Status
 from nekboost.settings import Settings
-from nekboost.state.description import Description
-from nekboost.state.messages import Vector
+from nekboost.state.description import REBUILD, Description
 from nekboost.state.saved import Saved
 
 #: A residual below this share of the last gain is a new gain.
@@ -16,44 +16,32 @@ _GAIN = 0.9
 _CROSSINGS = 6
 _WINDOWS = 3
 _LEAST_PATIENCE = 2000
-#: Changes per step below this many times a field's size are rounding errors.
-_ROUNDING = 1e-13
 
 
-class Verification(Saved):
-    """Judges on steps that no correction touched, solved tightly enough to be believed."""
+class Limits:
+    def __init__(self, of: Map, settings: Settings, description: Description) -> None:
+        self._map, self._settings, self._description = of, settings, description
 
-    #: Only a residual below this is worth verifying.
-    verify_below: float = math.inf
-    failed_verifications: int = 0
+    @property
+    def steps_left(self) -> float:
+        limit = self._settings.max_steps
+        return math.inf if limit is None else limit - self._map.step
 
-    def __init__(self, of: Map, gauge: Gauge, tol: float) -> None:
-        self._map, self._gauge, self._tol = of, gauge, tol
-
-    def passes(self, steps_left: float, record: Callable[[Steps], Vector]) -> bool:
-        solver, gauge, tol, claimed = self._map, self._gauge, self._tol, self._gauge.residual
-        if not (solver.at_milestone and solver.exact and claimed <= min(tol, self.verify_below)):
-            return False
-        if not (count := solver.check_steps):
-            return True
-        if steps_left < count or solver.exhausted:
-            return False
-        if gauge.norms.names != ["velocity"]:
-            gauge.measure(solver.state())
-        steps = solver.check(gauge.tolerances(tol))
-        residuals = record(steps)
-        if len(residuals) == count and not steps.trouble and max(residuals[-2:]) <= tol:
-            solver.corrected = False
-            return True
-        self.failed_verifications += not gauge.residual <= 2 * tol
-        self.verify_below = 0.9 * claimed
-        if not math.isfinite(gauge.residual):
-            gauge.residual = claimed
-        solver.undo_check()
-        return False
-
-    def give_new_chance(self) -> None:
-        self.verify_below, self.failed_verifications = math.inf, 0
+    def reached(self) -> RunEnded | None:
+        if self.steps_left <= 0:
+            return RunEnded(
+                Status.MAX_STEPS,
+                f"{self._settings.as_written('max_steps')} is reached. "
+                "Continue with --resume and a higher limit.",
+            )
+        if self._map.exhausted:
+            rebuild = "" if self._description.can("endless") else f" ({REBUILD})"
+            return RunEnded(
+                Status.SOLVER_FINISHED,
+                "the solver reached its own last step. Continue with --resume --run-past-end"
+                f"{rebuild}, or raise numSteps or endTime in the case.",
+            )
+        return None
 
 
 class Stall(Saved):
@@ -62,8 +50,11 @@ class Stall(Saved):
     gain_step: int = 0
     restarted_for_stall: bool = False
 
-    def __init__(self, of: Map, gauge: Gauge, settings: Settings, description: Description) -> None:
-        self._map, self._gauge, self._settings, self._description = of, gauge, settings, description
+    def __init__(
+        self, of: Map, gauge: Gauge, best: Best, settings: Settings, description: Description
+    ) -> None:
+        self._map, self._gauge, self._best = of, gauge, best
+        self._settings, self._description = settings, description
 
     @property
     def waited(self) -> int:
@@ -79,14 +70,14 @@ class Stall(Saved):
     def give_new_chance(self) -> None:
         self.gain_residual, self.gain_step = math.inf, self._map.step
 
-    def patience(self, window: int, best: float) -> int:
+    def patience(self, window: int) -> int:
         """Steps without a gain that make a stall; 0 if none do."""
         settings, stride = self._settings, self._map.stride
         if settings.patience is not None:
             return settings.patience
         if settings.method == "none":
             return 0
-        if self._at_rounding_level(best):
+        if self._at_rounding_level:
             return max(100, 10 * stride)
         fill = window * settings.every * stride
         plateau = max(_CROSSINGS * self._gauge.crossing_steps, _WINDOWS * fill, _LEAST_PATIENCE)
@@ -98,14 +89,36 @@ class Stall(Saved):
         self.restarted_for_stall |= due
         return due
 
-    def _at_rounding_level(self, residual: float) -> bool:
-        size, dt = self._gauge.scales[0] if self._gauge.scales else 0.0, self._map.dt
-        return residual * dt < _ROUNDING * size and dt > 0
+    @property
+    def _at_rounding_level(self) -> bool:
+        return self._best.best_residual < self._gauge.rounding
 
-    def remedy(self, best: float, failed_verifications: int) -> str:
-        description = self._description
-        if self._at_rounding_level(best):
-            return "That is the level of rounding errors: raise --tol."
+    def runaway(self) -> RunEnded | None:
+        if not (name := self._gauge.runaway):
+            return None
+        return RunEnded(
+            Status.STALLED,
+            f"{name} is all but uniform, and its level has grown a million-fold. It has no steady "
+            "state: check that what its sources and boundaries bring in can also leave.",
+        )
+
+    def give_up(self, failed_verifications: int) -> RunEnded:
+        gauge = self._gauge
+        if failed_verifications >= 5:
+            cause = f"the residual met --tol {failed_verifications} times, but never on tight steps"
+        else:
+            cause = (
+                f"the residual has not fallen a tenth below {self.gain_residual:.2e} "
+                f"for {self.waited} steps"
+            )
+        where = f", in the {gauge.worst_field}" if len(gauge.norms.names) > 1 else ""
+        now = f"; it is now {gauge.residual:.2e}{where}. "
+        return RunEnded(Status.STALLED, cause + now + self._remedy(failed_verifications))
+
+    def _remedy(self, failed_verifications: int) -> str:
+        description, best = self._description, self._best.best_residual
+        if self._at_rounding_level:
+            return f"That is the level of rounding errors: raise {self._settings.place('tol')}."
         if self._settings.inner_tolerances == "case" and description.kind == "nek5000":
             velocity, pressure = description.velocity_tolerance, description.pressure_tolerance
             if failed_verifications or max(velocity, pressure / self._map.dt) > 1e-3 * best:

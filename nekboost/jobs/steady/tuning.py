@@ -53,6 +53,10 @@ class Tuner(Saved):
         kept = min(kept, _NONLINEAR_WINDOW) if change > _NONLINEAR_CHANGE else kept
         self._corrector.kernel.forget(columns - kept)
 
+    def shorten(self, settings: Settings) -> None:
+        if settings.stride is None and not self._corrector.takes_own_residual:
+            self._strides.stride, self.stride_chosen = _rounded(self._strides.stride / 2), True
+
     def note_promise(self) -> None:
         self.promised_change = self.change * self._corrector.kernel.predicted_reduction
 
@@ -84,5 +88,4 @@ class Tuner(Saved):
 
 
 def _rounded(steps: float) -> int:
-    """A whole number of long steps."""
     return max(LONG_STRIDE, 4 * round(steps / 4))
