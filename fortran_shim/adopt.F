@@ -18,7 +18,9 @@ c     between elements that rounding in the server left behind.
          endif
       enddo
       ifield = nb_ifield(1)
-      if (nb_ordered(nb_flatten)) then
+      if (nb_in_stokes) then
+         call copy(prlag,pr,lx2*ly2*lz2*nelv)
+      elseif (nb_ordered(nb_flatten)) then
          call nekboost_flatten_history
       elseif (ifchar .and. ifflow .and. istep.gt.0) then
          call nekboost_rebuild_convection

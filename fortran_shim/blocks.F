@@ -10,8 +10,9 @@ c     fields, pressure, then what past steps left behind.
       do k = 1,nb_fields
          if (is_scalar(k)) call scalar(t(1,1,1,1,s),'','field')
       enddo
+      if (ifflow) call move(pr,'pr','carried','',n2,.true.)
+      if (nb_ordered(nb_stokes)) return
       if (ifflow) then
-         call move(pr,'pr','carried','',n2,.true.)
          call move(prlag,'pr_lag1','lag','pr',n2,.true.)
          call vector(vxlag,vylag,vzlag,'v','_lag1','lag')
          call vector(vxlag(1,1,1,1,2),vylag(1,1,1,1,2)

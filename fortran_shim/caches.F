@@ -30,7 +30,7 @@ c     solves again only when the properties or the step have changed.
 
 c     A variable step stays wherever it enters a band about its target,
 c     and many steady states depend on it. A restart aims at the target.
-      if (nb_fixed_dt .or. istep.eq.0) return
+      if (nb_fixed_dt .or. nb_in_stokes .or. istep.eq.0) return
       call compute_cfl(per_time,vx,vy,vz,1.)
       wanted = nb_case_dtinit
       if (per_time.gt.0 .and. (wanted.le.0 .or.

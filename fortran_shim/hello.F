@@ -50,8 +50,9 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('fixed_dt',nb_fixed_dt)
       call nb_put_logical('oifs',ifchar)
       able = '"renew"'
-c     After step 0, Nek5000 has fixed the length of its loop.
-      if (istep.eq.0) able = trim(able)//',"endless"'
+c     After step 0, Nek5000 has fixed the length of its loop, and no
+c     longer tells whether its time step is fixed.
+      if (istep.eq.0) able = trim(able)//',"endless","stokes"'
       call nb_put('capabilities','['//trim(able)//']')
       call nb_put_real('cfl_target',nb_case_cfl)
       call nb_put_real('velocity_tolerance',param(22))

@@ -30,6 +30,7 @@ c     The wire format is in docs/protocol.md. Licence: BSD-3-Clause.
 #include "report.F"
 #include "obey.F"
 #include "scheme.F"
+#include "stokes.F"
 #include "caches.F"
 #include "adopt.F"
 #include "field.F"

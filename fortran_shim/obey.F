@@ -19,13 +19,16 @@ c     Carries out orders until one needs time steps, or ends the run.
          nb_sequence = words(1)
          nb_steps = words(3)
          nb_done = 0
+         nb_work = 0
          nb_cfl_limit = values(7)
          if (size(nb_records,2).lt.nb_steps) then
             deallocate(nb_records)
             allocate(nb_records(3+nb_fields,nb_steps))
          endif
          if (nb_ordered(nb_endless)) call nekboost_lift_limits
+         if (.not.nb_ordered(nb_stokes)) call nekboost_leave_stokes
          if (nb_ordered(nb_set_clock)) call nekboost_set_clock(values)
+         if (nb_ordered(nb_stokes)) call nekboost_enter_stokes
          call nekboost_set_tolerances(values(9),values(10))
          if (nb_ordered(nb_clear_projection))
      $      call nekboost_clear_projection

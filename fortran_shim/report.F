@@ -41,6 +41,13 @@ c     The volume RMS of the rate of change of each field in this step.
 
       end
 c-----------------------------------------------------------------------
+      function nekboost_counts() result(counts)
+c     Helmholtz and pressure iterations: a cost that repeats exactly.
+      include 'CTIMER'
+      integer counts(2)
+      counts = [naxhm,ncrsl]
+      end
+c-----------------------------------------------------------------------
       subroutine nekboost_report(trouble)
       integer, intent(in) :: trouble
       integer flags
@@ -49,7 +56,8 @@ c-----------------------------------------------------------------------
       if (lastep.ne.0) flags = flags + nb_last_step
       if (nb_ordered(nb_return_state) .and. trouble.eq.0)
      $   flags = flags + nb_has_state
-      call nb_send_header(nb_report,[nid,nb_sequence,flags,nb_done])
+      call nb_send_header(nb_report,[nid,nb_sequence,flags,nb_done
+     $                              ,nb_work])
       call nb_send_reals([time,dt,dtlag(1:3),nb_cfl,nb_solver_seconds
      $                   ,nb_coupling_seconds],8)
       call nb_send_reals(nb_records,(3+nb_fields)*nb_done)

@@ -5,6 +5,7 @@ c     Flags of an order.
       integer, parameter :: nb_load = 1, nb_return_state = 2
      $ , nb_write = 4, nb_set_clock = 8, nb_clear_projection = 16
      $ , nb_flatten = 32, nb_renew = 64, nb_endless = 128
+     $ , nb_stokes = 256
 c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2
      $ , nb_not_finite = 4, nb_too_fast = 8
@@ -14,8 +15,9 @@ c     Exit codes, as in the table of outcomes.
      $ , nb_exit_stale = 18
 
       integer :: nb_mode = nb_new
-      integer nb_istep, nb_flags, nb_sequence, nb_steps, nb_done
-      integer nb_fields
+      integer :: nb_flags = 0
+      integer nb_istep, nb_sequence, nb_steps, nb_done
+      integer nb_fields, nb_work(2), nb_counts(2)
       integer, allocatable :: nb_ifield(:)
       real, allocatable :: nb_records(:,:)
       real nb_cfl, nb_cfl_limit, nb_left
@@ -27,4 +29,7 @@ c     The settings of the case, for when the server hands them back.
       real nb_case_dt, nb_case_cfl, nb_case_tolerances(3)
       real, allocatable :: nb_case_restol(:)
       logical nb_fixed_dt
-      logical :: nb_tolerances_set = .false.
+      logical :: nb_tolerances_set = .false., nb_in_stokes = .false.
+      real nb_own_reals(6), nb_stokes_time
+      integer nb_own_integers(2+ldimt)
+      logical nb_own_oifs

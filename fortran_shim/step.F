@@ -17,6 +17,8 @@
      $      'step, as the first statement of userchk.')
          entered = dnekclock()
          nb_solver_seconds = nb_solver_seconds + entered - nb_left
+         nb_work = nb_work + max(0,nekboost_counts() - nb_counts)
+         if (nb_in_stokes) call nekboost_finish_stokes_step
          call nekboost_record_step(trouble)
          if (nb_done.ge.nb_steps .or. trouble.ne.0 .or. lastep.ne.0)then
             call nekboost_report(trouble)
@@ -24,6 +26,7 @@
          endif
       endif
       nb_istep = istep
+      nb_counts = nekboost_counts()
       nb_left = dnekclock()
       nb_coupling_seconds = nb_coupling_seconds + nb_left - entered
       end

@@ -56,6 +56,11 @@ class Layout:
     def size(self) -> int:
         return self.size_of(self.description.blocks)
 
+    @property
+    def core(self) -> list[Block]:
+        """The leading blocks, which a scheme without a past needs."""
+        return self.description.with_role("field", "residual", "carried")
+
     def size_of(self, blocks: Sequence[Block]) -> int:
         return sum(self.spans[b.name].stop - self.spans[b.name].start for b in blocks)
 

@@ -60,6 +60,8 @@ class Order:
     renew: bool = False
     #: Run past the case's own last step. Only the first order can say so.
     endless: bool = False
+    #: Take a first-order step of the clock's Δt. The state is then only the layout's `core`.
+    stokes: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ class Report:
     cfl: float = 0.0
     solver_seconds: float = 0.0
     coupling_seconds: float = 0.0
+    #: Helmholtz and pressure iterations in these steps.
+    work: tuple[int, int] = (0, 0)
 
     @property
     def trouble(self) -> str:

@@ -4,7 +4,7 @@ import json
 import os
 import struct
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ class Kind(IntEnum):
 #: The members of an order that are flags on the wire, from the lowest bit up.
 _ORDER_FLAGS = (
     *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
-    *("renew", "endless"),
+    *("renew", "endless", "stokes"),
 )
 
 
@@ -184,7 +184,7 @@ def encode_report(
 ) -> list[Frame]:
     values = (*report.clock, report.cfl, report.solver_seconds, report.coupling_seconds)
     return [
-        header(token, Kind.REPORT, rank, sequence, report.flags, len(report.records)),
+        header(token, Kind.REPORT, rank, sequence, report.flags, len(report.records), *report.work),
         struct.pack("<8d", *values),
         report.records.tobytes(),
         *split(blocks),
@@ -203,6 +203,7 @@ def decode_report(message: Message, sequence: int, fields: int) -> tuple[Report,
     width = FIRST_RESIDUAL + fields
     records = _array(message.body[1], steps * width).reshape(steps, width)
     report = Report(records, ReportFlag(flags), None, tuple(values[:5]), *values[5:])
+    report = replace(report, work=(message.words[4], message.words[5]))
     return report, message.body[2:-1]
 
 

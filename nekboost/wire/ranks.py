@@ -88,12 +88,14 @@ class Ranks:
         self._sequence += 1
         fields = len(self.layout.description.field_names)
         *head, tail = protocol.encode_order(self._token, self._sequence, order, fields)
-        for peer, spans in self._spans.items():
-            blocks = [] if order.state is None else [order.state[span] for span in spans]
+        moved = self.layout.core if order.stokes else self.layout.description.blocks
+        spans = {peer: own[: len(moved)] for peer, own in self._spans.items()}
+        for peer, own in spans.items():
+            blocks = [] if order.state is None else [order.state[span] for span in own]
             if not self.listener.send(peer, [*head, *protocol.split(blocks), tail]):
                 raise self._lost(peer)
 
-        state = np.empty(self.layout.size) if order.return_state else None
+        state = np.empty(self.layout.size_of(moved)) if order.return_state else None
         reports: dict[bytes, Report] = {}
         last_heard = time.monotonic()
         while len(reports) < len(self._spans):
@@ -104,7 +106,7 @@ class Ranks:
                 try:
                     report, frames = protocol.decode_report(message, self._sequence, fields)
                     if state is not None and report.flags & ReportFlag.HAS_STATE:
-                        protocol.fill([state[span] for span in self._spans[peer]], frames)
+                        protocol.fill([state[span] for span in spans[peer]], frames)
                     _check_answers(order, report, next(iter(reports.values()), report))
                 except Malformed as error:
                     raise self._incompatible(str(error)) from None

@@ -46,7 +46,7 @@ class Corrector(Saved):
         elif self.short:
             self.blocks = list(description.blocks)
         else:
-            self.blocks = description.with_role("field", "residual", "carried")
+            self.blocks = layout.core
         if not measured:
             raise NekboostError(
                 "a stride above 1 needs the solver's state. Pass state= to Client.update."
