@@ -19,7 +19,7 @@ import scipy.io
 import scipy.sparse
 
 from nekboost.errors import NekboostError
-from nekboost.nek.text import decode, split_lines
+from nekboost.nek.text import plain_lines
 
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
@@ -51,7 +51,7 @@ class _Header:
 
 
 def read_matrix(path: Path) -> scipy.sparse.coo_matrix:
-    lines = enumerate(map(str.split, split_lines(_text(path))), start=1)
+    lines = enumerate(map(str.split, plain_lines(_content(path))), start=1)
     filled = [line for line in lines if line[1]]
     if not filled:
         raise NekboostError(f"{path} is empty. Name a Matrix Market file.")
@@ -67,7 +67,7 @@ def read_matrix(path: Path) -> scipy.sparse.coo_matrix:
     return matrix
 
 
-def _text(path: Path) -> str:
+def _content(path: Path) -> bytes:
     data = path.read_bytes()
     for magic, decompress in _DECOMPRESSORS.items():
         if data.startswith(magic):
@@ -77,7 +77,7 @@ def _text(path: Path) -> str:
                 raise NekboostError(f"{path} is damaged ({error}). Fetch it again.") from None
     if data.startswith(b"PK\x03\x04") or data[257:262] == b"ustar":
         raise NekboostError(f"{path} is an archive. Unpack it, and name the .mtx file inside.")
-    return decode(data)
+    return data
 
 
 def _standard_form(lines: list[Line]) -> str:
@@ -106,7 +106,8 @@ def _standard_form(lines: list[Line]) -> str:
 
 
 def _header(banner: Line, size_line: Line) -> _Header:
-    words = [word.lower() for word in banner[1]]
+    # The format's own reader takes five words, and ignores a remark after them.
+    words = [word.lower() for word in banner[1][:5]]
     if not (
         len(words) == 5
         and words[0].lstrip("%") == "matrixmarket"
@@ -114,6 +115,7 @@ def _header(banner: Line, size_line: Line) -> _Header:
         and words[2] in ("coordinate", "array")
         and words[3] in _VALUES_PER_ENTRY
         and words[4] in _SYMMETRIES
+        and not any(word.lower() in _SYMMETRIES for word in banner[1][5:6])
         and words[2:4] != ["array", "pattern"]
     ):
         found = " ".join(banner[1])[:70]

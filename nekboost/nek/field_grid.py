@@ -1,4 +1,4 @@
-"""Coordinates for a field that has none: from another field file, or from a .re2 mesh."""
+"""Coordinates for a field that has none: from another field file, or from a .re2 or .rea."""
 
 import re
 from dataclasses import replace
@@ -50,7 +50,7 @@ def _same_case(first: str, second: str) -> bool:
 
 
 def with_coordinates(field: Field, source: Path) -> Field:
-    """The field on the grid of `source`: a field file with coordinates, or a .re2 mesh."""
+    """The field on the grid of `source`: a field file with coordinates, a .re2 or a .rea."""
     nodes = lobatto_points(field.points_per_edge)
     if source.is_file() and is_mesh_file(source):
         mesh = read_mesh(source)
@@ -60,7 +60,7 @@ def with_coordinates(field: Field, source: Path) -> Field:
         if donor.coordinates is None:
             raise NekboostError(
                 f"{source} holds no coordinates either. Give the first output of the run, "
-                "or the .re2 mesh."
+                "or the .re2 or .rea mesh."
             )
         ids, grid = donor.element_ids, donor.coordinates
         if donor.points_per_edge != field.points_per_edge:

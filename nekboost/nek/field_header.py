@@ -15,7 +15,7 @@ _STANDARD = re.compile(
     r"#std\s+(?P<word>[48])\s+(?P<nx>\d+)\s+(?P<ny>\d+)\s+(?P<nz>\d+)\s+(?P<here>\d+)\s+"
     r"(?P<total>\d+)\s+(?P<time>[-+]?\d*\.?\d+(?:[Ee][-+]?\d+)?)\s+(?P<step>\d+)\s+(?P<part>\d+)\s+"
     r"(?P<parts>\d+)\s+(?P<code>(?=[XUPTS])X?U?P?T?(?:S(?P<scalars>\d\d))?)(?![A-Z])\s*"
-    r"(?P<p0>[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?)?\s*(?P<mesh2>[TF])?"
+    r"(?P<p0>[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?)?\s*(?P<flags>[TF](?:\s+[TF]\b)*)?"
 )
 _LEGACY = re.compile(rb"\s*\d+\s+\d+\s+\d+\s+\d+\s*[-+]?\d*\.\d+E[-+]\d+")
 _OTHER_FILES = {
@@ -45,7 +45,7 @@ class FieldHeader:
     variables: str  # Nek5000's code, such as "XUPTS02"
     scalar_count: int
     thermodynamic_pressure: float
-    pressure_on_mesh2: bool
+    pressure_on_mesh2: bool  # only if the header leaves no doubt; the values tell the rest
     byte_order: str
 
     @property
@@ -100,7 +100,7 @@ def read_header(path: Path) -> FieldHeader:
         variables=found["code"],
         scalar_count=int(found["scalars"] or 0),
         thermodynamic_pressure=float(found["p0"] or 1.0),
-        pressure_on_mesh2=found["mesh2"] == "T",
+        pressure_on_mesh2=set((found["flags"] or "").split()) == {"T"},
         byte_order=order,
     )
     size, needed = path.stat().st_size, header.data_offset + header.data_bytes

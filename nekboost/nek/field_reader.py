@@ -24,19 +24,19 @@ def read_field(path: str | Path) -> Field:
     first = headers[0]
     maps = [_element_map(header) for header in headers]
     ids = np.sort(np.concatenate(maps))
-    if ids[0] < 1 or (np.diff(ids) == 0).any():
+    if ids[0] < 0 or (np.diff(ids) == 0).any():
         raise NekboostError(
-            f"{path} is damaged: its element numbers repeat or are not positive. Copy it again."
+            f"{path} is damaged: its element numbers repeat or are negative. Copy it again."
         )
     arrays = _allocate(first)
     for header, numbers in zip(headers, maps, strict=True):
         if len(numbers):
             _fill(arrays, header, numbers, ids)
     pressure = arrays["pres"][0] if "pres" in arrays else None
-    if pressure is not None and first.pressure_on_mesh2:
+    if pressure is not None and (first.pressure_on_mesh2 or _is_padded(pressure)):
         pressure = _pressure_on_velocity_points(pressure)
     field = Field(
-        element_ids=ids,
+        element_ids=ids + (ids[0] == 0),  # some Python tools count from 0
         coordinates=arrays.get("pos"),
         velocity=arrays.get("vel"),
         pressure=pressure,
@@ -82,7 +82,7 @@ def _allocate(header: FieldHeader) -> dict[str, np.ndarray]:
 def _fill(
     arrays: dict[str, np.ndarray], header: FieldHeader, numbers: np.ndarray, ids: np.ndarray
 ) -> None:
-    if header.parts == 1 and numbers.max() == len(numbers):
+    if header.parts == 1 and (ids[0], ids[-1]) == (1, len(numbers)):
         elements, rows = _read_elements(header.path, header), np.arange(len(numbers))
     else:
         elements, rows = _read_renumbered(header), np.searchsorted(ids, numbers)
@@ -116,6 +116,17 @@ def _read_renumbered(header: FieldHeader) -> list[Any]:
 def _to_lobatto(values: np.ndarray, nodes: np.ndarray, count: int) -> np.ndarray:
     matrix = interpolation_matrix(nodes, lobatto_points(count))
     return apply_everywhere(matrix, values, values.ndim - 1).astype(values.dtype)
+
+
+def _is_padded(pressure: np.ndarray) -> bool:
+    """Whether every element's record ends in the zeros that follow mesh 2's values.
+
+    Old versions write no flag for it, and others put it in different places.
+    """
+    count, dimension = pressure.shape[-1], pressure.ndim - 1
+    return (
+        count > 2 and not pressure.reshape(len(pressure), -1)[:, (count - 2) ** dimension :].any()
+    )
 
 
 def _pressure_on_velocity_points(padded: np.ndarray) -> np.ndarray:

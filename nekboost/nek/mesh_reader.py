@@ -1,4 +1,4 @@
-"""Read a .re2 mesh of any version (#v001 to #v004), in either byte order."""
+"""Read a mesh: a .re2 of any version (#v001 to #v004) and byte order, or a .rea."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field_header import byte_order_of
+from nekboost.nek.rea import Rea, is_rea
 
 _HEADER_BYTES = 80
 _HEADER = re.compile(rb"#v00([1-4])\s*(\d+)\s+([23])\s*(\d+)")
@@ -38,11 +39,35 @@ class MeshFile:
 
 def is_mesh_file(path: Path) -> bool:
     with path.open("rb") as stream:
-        return stream.read(4) == b"#v00"
+        return stream.read(4) == b"#v00" or is_rea(path)
 
 
 def read_mesh(path: str | Path) -> MeshFile:
     path = Path(path)
+    return _read_rea(path) if is_rea(path) else _read_re2(path)
+
+
+def _read_rea(path: Path) -> MeshFile:
+    mesh = Rea(path).mesh()
+    if mesh is None:
+        binary = path.with_suffix(".re2")
+        if not binary.is_file():
+            raise NekboostError(f"{path} leaves its mesh to {binary}, which is missing. Give that.")
+        return _read_re2(binary)
+    vertices, fluid, curves, codes = mesh
+    conditions = np.zeros((len(vertices), codes.shape[1]), "S3")
+    conditions[:fluid, SIDE_OF_FACE[: codes.shape[1]]] = codes
+    return MeshFile(path, _tensor_corners(vertices), fluid, curves, conditions)
+
+
+def _tensor_corners(vertices: np.ndarray) -> np.ndarray:
+    """From (element, axis, corner) in Nek5000's order."""
+    elements, dimension, count = vertices.shape
+    corners = vertices[:, :, _TENSOR_ORDER[:count]].swapaxes(0, 1)
+    return corners.reshape(dimension, elements, *[2] * dimension).astype(float)
+
+
+def _read_re2(path: Path) -> MeshFile:
     content = path.read_bytes()
     found = _HEADER.match(content[:_HEADER_BYTES])
     order = byte_order_of(content[_HEADER_BYTES : _HEADER_BYTES + 4])
@@ -75,12 +100,11 @@ def read_mesh(path: str | Path) -> MeshFile:
         return records
 
     vertices = take(real, elements * (1 + dimension * 2**dimension)).reshape(elements, -1)[:, 1:]
-    vertices = vertices.reshape(elements, dimension, -1)[:, :, _TENSOR_ORDER[: 2**dimension]]
-    corners = vertices.swapaxes(0, 1).reshape(dimension, elements, *[2] * dimension)
+    corners = _tensor_corners(vertices.reshape(elements, dimension, -1))
     curves = take_records(12)
     conditions = np.zeros((elements, 2 * dimension), "S3")
     if position < len(content):
         faces = take_records(2 * dimension)
         sides = SIDE_OF_FACE[faces["place"].astype(int) - 1]
         conditions[faces["element"].astype(int) - 1, sides] = faces["code"]
-    return MeshFile(path, corners.astype(float), fluid, curves, conditions)
+    return MeshFile(path, corners, fluid, curves, conditions)

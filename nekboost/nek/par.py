@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from nekboost.errors import NekboostError
-from nekboost.nek.text import decode, split_lines
+from nekboost.nek.text import decode, plain_lines, split_lines
 
 _OUR_SECTION = "_nekboost"
 _QUOTED = re.compile(r""""([^"]*)"|'([^']*)'""")
@@ -28,6 +28,8 @@ def read_par(path: Path | str) -> dict[str, dict[str, str]]:
             sections.setdefault(section, {})
             stray = None
         elif key and equals:
+            if section != _OUR_SECTION and value[:1] in ("'", '"'):
+                value += value[0]  # Nek5000 does not miss a closing quote
             sections.setdefault(section, {})[key.lower()] = _unquoted(value)
             stray = None
         else:
@@ -88,11 +90,11 @@ def session_name(directory: Path) -> str | None:
 def _logical_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Each line that is not blank or a comment, with the number it starts on."""
     try:
-        text = decode(path.read_bytes())
+        lines = plain_lines(path.read_bytes())
     except OSError as error:
         raise NekboostError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     joined, first = "", 1
-    for number, line in enumerate([*split_lines(text.rstrip("\x1a")), ""], start=1):
+    for number, line in enumerate([*lines, ""], start=1):
         if "\0" in line:
             raise NekboostError(
                 f"{path}, line {number}: binary data. A .par file is text: save it as UTF-8."

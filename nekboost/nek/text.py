@@ -9,6 +9,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -38,3 +39,8 @@ def decode(data: bytes) -> str:
 def split_lines(text: str) -> list[str]:
     """Split at LF, CRLF and CR only: `str.splitlines` also splits at letters of code pages."""
     return re.split(r"\r*\n|\r", text)
+
+
+def plain_lines(data: bytes) -> list[str]:
+    """The lines of a file, without the padding and colour codes that other programs leave."""
+    return [line.rstrip("\0\x1a") for line in split_lines(_COLOUR_CODE.sub("", decode(data)))]

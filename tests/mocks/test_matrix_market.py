@@ -41,8 +41,11 @@ def saved(folder, content, name="a.mtx"):
         TEXT.replace("-125", "\N{MINUS SIGN}125"),
         TEXT.replace("real", "integer"),
         TEXT.replace("2 2 3\n", "% a remark\n2 2 3\n"),
+        TEXT.replace("general", "general from Zoë's 格子"),
+        TEXT.replace("\n", "\0\0\n") + "\x1a",
+        "\x1b[32m" + TEXT.replace("\n", "\x1b[0m\n", 1),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_files_as_people_save_them(tmp_path, content):
     assert read_matrix(saved(tmp_path, content)).toarray().tolist() == MATRIX
@@ -83,8 +86,9 @@ def test_a_pattern_is_read_as_ones(tmp_path):
         (TEXT.replace("general", "symmetric").replace("1 1 4", "1 2 4"), "line 5: .* triangle"),
         (gzip.compress(TEXT.encode())[:-12], "is damaged"),
         (b"PK\x03\x04" + bytes(40), "is an archive"),
+        (TEXT.replace("general", "general symmetric"), "line 1: a Matrix Market file begins like"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_file_is_refused_with_its_fault(tmp_path, content, message):
     with pytest.raises(NekboostError, match=message):

@@ -83,3 +83,7 @@ def test_an_ambiguity_that_hides_settings_is_an_error(tmp_path):
     (tmp_path / "b.par").touch()
     with pytest.raises(NekboostError, match=r"a\.par, b\.par.*SESSION\.NAME"):
         find_par(tmp_path)
+
+
+def test_padding_and_a_missing_quote_change_nothing(tmp_path):
+    assert read(tmp_path, "[A]\0\0\nx = \"0.5\ny = 'no\n\x1a") == {"a": {"x": "0.5", "y": "no"}}
