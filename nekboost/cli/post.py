@@ -11,6 +11,7 @@ from nekboost.post.reports.report import write_report
 from nekboost.post.reports.rows import sections
 
 _PATH = click.Path(path_type=Path)
+_MOST_ROWS = 16
 
 
 @click.command("post")
@@ -27,7 +28,7 @@ _PATH = click.Path(path_type=Path)
     help="Reynolds number 1/ν, as in the .par.  [default: the run's, or that of the .par or .rea]",
 )
 @click.option(
-    "--mesh", type=_PATH, metavar="FILE", help="The .re2, or a field file that has coordinates."
+    "--mesh", type=_PATH, metavar="FILE", help="The .re2 or .rea, or a field with coordinates."
 )
 @click.option(
     "--export",
@@ -46,18 +47,31 @@ _PATH = click.Path(path_type=Path)
     help="A in Cd; a length in 2D.  [default: the frontal area]",
 )
 @click.option(
+    "--ref-length",
+    "reference_length",
+    type=float,
+    help="L in Nu.  [default: the body's height, or the gap from hot wall to cold wall]",
+)
+@click.option(
+    "--ref-delta-t",
+    "reference_delta_t",
+    type=float,
+    help="ΔT in Nu.  [default: from the wall to the inflow, or from hot wall to cold wall]",
+)
+@click.option(
     "--roughness/--no-roughness",
     default=None,
     help="Report on the boundary layer of a plate.  [default: if a bump stands on one]",
 )
 @click.option("--axisymmetric", is_flag=True, help="The 2D field is a meridian plane; y is radius.")
+@click.option("--swirl", is_flag=True, help="It is axisymmetric, and T is the azimuthal velocity.")
 @click.option("--figures/--no-figures", default=True, help="Draw the figures.  [default: yes]")
 @click.option(
     "--view",
     type=float,
     nargs=4,
     metavar="XMIN XMAX YMIN YMAX",
-    help="What the figures show.  [default: the body and its wake]",
+    help="What the figures show.  [default: the body and its wake, or where the flow turns]",
 )
 @click.option("--lambda2", type=float, help="Level of the vortex surfaces, below zero.")
 @click.option("--overwrite", is_flag=True, help="Replace files that are not this field's report.")
@@ -85,8 +99,10 @@ def command(source: Path, out: Path | None, **options: Any) -> None:
         )
     for title, rows in sections(report):
         click.secho(title, bold=True)
-        for label, value in rows:
+        for label, value in rows[:_MOST_ROWS]:
             click.echo(f"  {label:<24}{click.format_filename(value)}")
+        if len(rows) > _MOST_ROWS:
+            click.echo(f"  and {len(rows) - _MOST_ROWS} more in the report")
     for note in report["notes"]:
         click.echo(f"Note: {click.format_filename(note)}")
     click.echo(f"Report: {click.format_filename(out / 'report.html')}")

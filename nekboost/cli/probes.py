@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from nekboost.post.quantities.oscillation import read_probes
+from nekboost.post.quantities.oscillation import oscillations
+from nekboost.post.reading.probe_history import read_probes
 
 
 @click.command("probes")
@@ -21,7 +22,7 @@ def command(history: Path, start: float, stop: float) -> None:
     probes = read_probes(history, start, stop)
     click.echo(f"t = {probes.time[0]:g} to {probes.time[-1]:g}")
     click.echo(f"{'probe':<20}{'frequency':>11}{'growth rate':>13}{'amplitude':>11}{'misfit':>9}")
-    for position, fit in zip(probes.positions, probes.oscillations(), strict=True):
+    for position, fit in zip(probes.positions, oscillations(probes), strict=True):
         place = ", ".join(f"{coordinate:g}" for coordinate in position)
         if fit is None:
             click.echo(f"{place:<20}  fewer than two periods of any oscillation")

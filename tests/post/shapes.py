@@ -5,8 +5,8 @@ import numpy as np
 from nekboost.nek import blasius
 from nekboost.nek.field import Field
 from nekboost.nek.field_basis import lobatto_points
-from nekboost.post.reading.case_files import Fluid
 from nekboost.post.reading.flow import Flow
+from nekboost.post.reading.fluid import Fluid
 
 
 def box(edges, count):
@@ -61,13 +61,12 @@ def bubble(coordinates, end):
 
     It separates at cos θ = 1 / end, and the reversed flow on the axis ends at x = end.
     """
-    x, y = coordinates
 
     def psi(x, y):
         r = np.sqrt(x * x + y * y)
         return (r - 1) ** 2 * y / r**2 * (1 - end * x / r**2)
 
-    return np.array([psi(x, y + 1e-30j).imag, -psi(x + 1e-30j, y).imag]) / 1e-30
+    return from_stream_function(coordinates, psi)
 
 
 def bubble_field(count=6, end=2.5):
@@ -86,3 +85,39 @@ def plate_with_bump(count, viscosity, leading_edge, height=1.0):
     u = u * (1 - 4 * behind * np.cos(np.pi / 3 * z.clip(0, 1.5)) ** 2 * np.exp(-3 * above**2))
     coordinates = np.array([x, above + height * bump * (1 - above / 6), z])
     return field(coordinates, [u, v, 0 * u], pressure=-x * bump)
+
+
+def from_stream_function(coordinates, psi):
+    """The velocity, by complex steps."""
+    x, y = coordinates
+    return np.array([psi(x, y + 1e-30j).imag, -psi(x + 1e-30j, y).imag]) / 1e-30
+
+
+def couette(coordinates, inner, outer, radius=2.0, centre=(0, 0)):
+    """Between the radii 1 and `radius`, turning at these rates: the velocity, and B of Ar + B/r."""
+    x, y = (axis - middle for axis, middle in zip(coordinates, centre, strict=False))
+    b = (inner - outer) * radius**2 / (radius**2 - 1)
+    rate = inner - b + b / (x * x + y * y)
+    return [-y * rate, x * rate, 0 * x][: len(coordinates)], b
+
+
+def channel_with_bubble(length=40, count=8):
+    """A unit channel. On y = 0 the shear is reversed for |x - 6| < √(4 ln 2); on y = 1 nowhere."""
+    grid = box([np.linspace(0, length, length + 1), [0, 0.3, 0.7, 1]], count)
+
+    def psi(x, y):
+        return y**2 * (3 - 2 * y) - 6 * np.exp(-((x - 6) ** 2) / 4) * y**2 * (1 - y) ** 2
+
+    return flow(grid, from_stream_function(grid, psi), -grid[0], viscosity=0.01)
+
+
+def around_squares(corners, count=7):
+    """A box with a unit square cut out at each of these lower left corners."""
+    grid = box([np.arange(-3, 11), np.arange(-5, 6)], count)
+    lowest = grid.min(axis=(2, 3)).T
+    return grid[:, [not any(np.allclose(at, corner) for corner in corners) for at in lowest]]
+
+
+def vortex_centres(analysis):
+    vortices = analysis.quantities["stream_function"]["vortices"]
+    return np.array([[vortex[axis] for vortex in vortices] for axis in "xy"])

@@ -1,10 +1,16 @@
-"""Spectral interpolation to arbitrary points: lines, planes, anything."""
+"""Spectral interpolation to arbitrary points: lines, planes, anything. And its inverse."""
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from nekboost.errors import NekboostError
-from nekboost.nek.field_basis import derivative_matrix, interpolation_matrix, lobatto_points
+from nekboost.nek.field_basis import (
+    derivative_matrix,
+    interpolation_matrix,
+    lobatto_points,
+    resample,
+)
 from nekboost.post.calculus.spectral import SpectralMesh
 
 _BLOCK = 16  # points that share one copy of their element's values
@@ -64,6 +70,35 @@ def grid_points(*axes: ArrayLike) -> np.ndarray:
     return np.array(np.meshgrid(*arrays, indexing="ij")).reshape(len(arrays), *shape)
 
 
+def common_zeros(mesh: SpectralMesh, vector: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Where a vector on a 2D mesh vanishes: the elements, the points (2, n) and its gradients."""
+    ticks = np.linspace(-1, 1, 2 * mesh.points_per_edge)
+    flat = vector.reshape(2, mesh.element_count, -1)
+    low, high = flat.min(axis=2), flat.max(axis=2)
+    near = np.flatnonzero((low * high <= (0.1 * (high - low)) ** 2).all(axis=0))
+    # Newton starts in each cell of a fine grid in which both components change sign.
+    positive = resample(vector[:, near], ticks, 2) > 0
+    corners = np.lib.stride_tricks.sliding_window_view(positive, (2, 2), axis=(2, 3))
+    which, s, r = np.nonzero((corners.any(axis=(4, 5)) & ~corners.all(axis=(4, 5))).all(axis=0))
+    elements, middles = near[which], (ticks[1:] + ticks[:-1]) / 2
+    if not len(elements):
+        return elements, np.zeros((2, 0)), np.zeros((0, 2, 2))
+    start = np.stack([middles[r], middles[s]], axis=-1)[:, None]
+    nodes = vector[:, elements].swapaxes(0, 1).astype(float)
+    reference, excess = _invert_map(nodes, np.zeros_like(start), start)
+    elements, reference = (found[excess[:, 0] < _SLACK] for found in (elements, reference))
+    if not len(elements):
+        return elements, np.zeros((2, 0)), np.zeros((0, 2, 2))
+    gradient = mesh.metrics(elements).gradient(vector[:, elements])
+    nodal = np.concatenate([mesh.coordinates[:, elements], *gradient]).swapaxes(0, 1)
+    found = _evaluate(nodal, _basis(reference, mesh.points_per_edge))[:, 0]
+    # Several starts, and both elements at an edge, lead to the same zero.
+    reach = _SLACK * (mesh.element_upper - mesh.element_lower)[:, elements].min(axis=0)
+    same = KDTree(found[:, :2]).query_ball_point(found[:, :2], reach)
+    first = [min(group) == i for i, group in enumerate(same)]
+    return elements[first], found[first, :2].T, found[first, 2:].reshape(-1, 2, 2)
+
+
 def _candidates(mesh: SpectralMesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs (element, point) with the point in the element's box, sorted by element."""
     # A curved side bulges past its nodes, and more so the fewer they are.
@@ -119,10 +154,12 @@ def _evaluate(nodes: np.ndarray, basis: list[np.ndarray]) -> np.ndarray:
     return values
 
 
-def _invert_map(nodes: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _invert_map(
+    nodes: np.ndarray, targets: np.ndarray, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Reference coordinates of the targets, and how far outside [-1, 1] they lie."""
     count, dimension = nodes.shape[-1], targets.shape[-1]
-    reference = np.zeros(targets.shape)
+    reference = np.zeros(targets.shape) if start is None else start.copy()
     excess = np.zeros(targets.shape[:2])
     active = np.arange(len(nodes))
     for _ in range(_NEWTON_STEPS):

@@ -69,6 +69,7 @@ class Metrics:
     def __init__(self, coordinates: np.ndarray, axisymmetric: bool) -> None:
         self.dimension = len(coordinates)
         self._count = coordinates.shape[-1]
+        self._radius = coordinates[1] if axisymmetric else None
         tangents = self._reference_derivatives(coordinates)
         if self.dimension == 2:
             (xr, yr), (xs, ys) = tangents
@@ -93,6 +94,22 @@ class Metrics:
             for j in range(self.dimension)
         ]
         return np.stack(components, axis=values.ndim - self.dimension - 1)
+
+    def velocity_gradient(self, velocity: np.ndarray) -> np.ndarray:
+        """∂u_i/∂x_j. If axisymmetric it is 3 × 3, in (x, r, θ), and a third component is swirl."""
+        gradient = self.gradient(velocity)
+        if self._radius is None:
+            return gradient
+        full = np.zeros((3, 3, *self._radius.shape))
+        full[: len(velocity), :2] = gradient
+        off_axis = self._radius > 1e-6 * self._radius.max(axis=(1, 2), keepdims=True)
+        # v / r and w / r; on the axis, their limits.
+        over_radius = gradient[1:, 1].copy()
+        np.divide(velocity[1:], self._radius, out=over_radius, where=off_axis)
+        full[2, 2] = over_radius[0]
+        if len(velocity) == 3:
+            full[1, 2] = -over_radius[1]
+        return full
 
     def _reference_derivatives(self, values: np.ndarray) -> list[np.ndarray]:
         values = np.ascontiguousarray(values, dtype=float)

@@ -1,4 +1,4 @@
-"""Line plots: convergence, wall shear, profiles, spectra and the boundary layer."""
+"""Line plots: convergence, profiles, spectra and the boundary layer."""
 
 from typing import Any
 
@@ -8,57 +8,16 @@ from matplotlib.ticker import MaxNLocator
 from nekboost.post.figures.convergence import draw_convergence
 from nekboost.post.figures.style import COLOURS, Picture, new_figure
 from nekboost.post.figures.view import View
-from nekboost.post.quantities.analysis import Analysis
-from nekboost.post.quantities.roughness import Roughness, Table
-from nekboost.post.quantities.separation import separation_points
+from nekboost.post.quantities.roughness import Roughness
+from nekboost.post.quantities.tables import Table
 
 _BLASIUS: Any = {"color": "k", "linestyle": (0, (4, 2)), "linewidth": 0.9, "label": "Blasius"}
-_MARKERS: Any = {"separation": {"marker": "^"}, "attachment": {"marker": "v", "mfc": "w"}}
 
 
 def convergence_picture(history: Table) -> Picture:
     figure = new_figure(2.8, 5.0)
     draw_convergence(figure.subplots(), history)
     return Picture(figure, "Residual history of the run.")
-
-
-def wall_shear_picture(analysis: Analysis, view: View) -> Picture:
-    figure = new_figure(2.8)
-    axes = figure.subplots()
-    viscosity, speed = analysis.flow.kinematic_viscosity, analysis.speed
-    factor, label = 1.0, r"$\tau_w / \mu$"
-    if viscosity and speed:
-        factor, label = 2 * viscosity / speed**2, r"$C_f = \tau_w / \frac{1}{2} \rho U^2$"
-    lines = analysis.wall_lines[: len(COLOURS)]
-    # Against x a loop or an upright wall would double back on itself.
-    by_x = all(np.mean(np.abs(line.tangents[0]) > 0.1) > 0.7 and not line.closed for line in lines)
-    axes.axhline(0, color="0.6", linewidth=0.6)
-    for number, (line, colour) in enumerate(zip(lines, COLOURS, strict=False), start=1):
-        forwards = np.sign(line.points[0, -1] - line.points[0, 0]) if by_x else 1
-        position = line.points[0] if by_x else line.arc
-        name = f"wall {number}" if len(lines) > 1 else None
-        axes.plot(position, forwards * factor * line.shear_along, color=colour, label=name)
-        for point in separation_points(line):
-            style: dict[str, Any] = {
-                "color": "k",
-                "markersize": 4.5,
-                "markeredgewidth": 0.7,
-                "linestyle": "",
-            }
-            style |= _MARKERS[point["kind"]]
-            axes.plot(point["x" if by_x else "arc"], 0, label=point["kind"], **style)
-    axes.set(xlabel="$x$" if by_x else "arc length", ylabel=label)
-    axes.margins(x=0.01)
-    if by_x:
-        axes.set_xlim(view.lower[0], view.upper[0])
-    handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    if handles:
-        axes.legend(handles.values(), handles.keys())
-    caption = "Shear along the wall" + ("" if analysis.centre_z is None else " in the x-y plane")
-    if by_x:
-        return Picture(figure, f"{caption}, positive downstream.")
-    start = "; a closed wall is walked clockwise from its front" * any(x.closed for x in lines)
-    return Picture(figure, f"{caption}, which is walked with the fluid on the left{start}.")
 
 
 def profiles_picture(table: Table) -> Picture:
@@ -74,6 +33,21 @@ def profiles_picture(table: Table) -> Picture:
         axes.set_title(f"$x = {round(x, 6) + 0:.3g}$")
         axes.label_outer()
     return Picture(figure, "Profiles of the velocity along x.")
+
+
+def centre_lines_picture(table: Table) -> Picture:
+    figure = new_figure(2.8)
+    upright, level = figure.subplots(1, 2)
+    x, y = table["x"], table["y"]
+    upright.axvline(0, color="0.6", linewidth=0.6)
+    upright.plot(table["u"], y, color=COLOURS[0])
+    upright.set(xlabel="$u$", ylabel="$y$", ylim=(y[0], y[-1]))
+    upright.set_title(f"$x = {round(x.mean(), 6) + 0:.3g}$")
+    level.axhline(0, color="0.6", linewidth=0.6)
+    level.plot(x, table["v"], color=COLOURS[0])
+    level.set(xlabel="$x$", ylabel="$v$", xlim=(x[0], x[-1]))
+    level.set_title(f"$y = {round(y.mean(), 6) + 0:.3g}$")
+    return Picture(figure, "The velocity across the two centre lines.")
 
 
 def plate_profiles_picture(roughness: Roughness, view: View) -> Picture:

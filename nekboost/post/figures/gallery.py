@@ -5,10 +5,11 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
 
 from nekboost.coupling.records import HISTORY, read_history
 from nekboost.errors import NekboostError
-from nekboost.post.figures import curves, planes
+from nekboost.post.figures import along_walls, curves, planes
 from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import vortices_picture
@@ -41,7 +42,8 @@ def _recipes(
     analysis: Analysis, view: View, lambda2: float | None
 ) -> dict[str, Callable[[], Picture]]:
     flow, plate = analysis.flow, analysis.roughness
-    pressure, temperature = flow.field.pressure, flow.field.temperature
+    pressure, temperature = flow.field.pressure, flow.temperature
+    swirl, tables = flow.swirl, analysis.tables
     sampled = cache(lambda: planes.main_planes(analysis, view))
     recipes: dict[str, Callable[[], Picture]] = {}
     if flow.run:
@@ -54,24 +56,31 @@ def _recipes(
             )
     recipes["velocity"] = lambda: planes.velocity_picture(sampled())
     recipes["vorticity"] = lambda: planes.vorticity_picture(sampled())
-    if pressure is not None:
+    # A uniform field has only the solver's noise to show.
+    if pressure is not None and np.ptp(pressure) > 1e-5 * flow.fluid.density * flow.top_speed**2:
         recipes["pressure"] = lambda: planes.pressure_picture(sampled(), pressure)
-    if temperature is not None:
+    if swirl is not None:
+        recipes["swirl"] = lambda: planes.swirl_picture(sampled(), swirl)
+    if temperature is not None and np.ptp(temperature) > 0:
         recipes["temperature"] = lambda: planes.temperature_picture(sampled(), temperature)
     if flow.mesh.dimension == 3:
         recipes["cross_planes"] = lambda: planes.cross_planes_picture(analysis, view)
         recipes["vortices"] = lambda: vortices_picture(analysis, view, lambda2)
         if len(analysis.walls.plate):
             recipes["plate_shear"] = lambda: planes.plate_shear_picture(analysis, view)
-    if analysis.wall_lines:
-        recipes["wall_shear"] = lambda: curves.wall_shear_picture(analysis, view)
+    if "wall_shear" in tables:
+        recipes["wall_shear"] = lambda: along_walls.wall_shear_picture(analysis, view)
+    if "wall_heat" in tables:
+        recipes["wall_heat"] = lambda: along_walls.wall_heat_picture(tables["wall_heat"])
     if plate:
         recipes["plate_profiles"] = lambda: curves.plate_profiles_picture(plate, view)
         recipes["boundary_layer"] = lambda: curves.boundary_layer_picture(plate)
         if "streaks" in plate.tables:
             recipes["streaks"] = lambda: curves.streaks_picture(plate)
     else:
-        recipes["profiles"] = lambda: curves.profiles_picture(analysis.tables["profiles"])
-    spectrum = analysis.tables["legendre_spectrum"]
+        recipes["profiles"] = lambda: curves.profiles_picture(tables["profiles"])
+    if "centre_lines" in tables:
+        recipes["centre_lines"] = lambda: curves.centre_lines_picture(tables["centre_lines"])
+    spectrum = tables["legendre_spectrum"]
     recipes["legendre_spectrum"] = lambda: curves.spectrum_picture(spectrum)
     return recipes

@@ -10,6 +10,7 @@ from nekboost.post.calculus.probe import Probe, grid_points
 from nekboost.post.quantities.analysis import Analysis
 
 _RASTER_POINTS = 110_000
+_FLATTEST, _TALLEST = 6, 0.4  # the widths over heights that are drawn to scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class View:
 
 
 def choose_view(analysis: Analysis, limits: Sequence[float] | None = None) -> View:
-    """The body and its wake, or the whole domain; `limits` in x and y override that."""
+    """The bodies and their wakes, or where the flow turns; `limits` in x and y override that."""
     mesh, body = analysis.flow.mesh, analysis.body
     mirrors = body.mirrors if body else {}
     corners = View(mesh.lower, mesh.upper, mirrors).images(np.stack([mesh.lower, mesh.upper], 1))
@@ -39,17 +40,23 @@ def choose_view(analysis: Analysis, limits: Sequence[float] | None = None) -> Vi
     lower, upper = domain[0].copy(), domain[1].copy()
     if body:
         size = body.height
-        wake = analysis.quantities.get("recirculation_length") or 0.0
+        wake = max(
+            found.get("recirculation_length") or 0.0 for found in analysis.quantities["bodies"]
+        )
         wake = max(1.6 * wake, (12 if body.on_plate else 6) * size)
         extents = np.array([(other.lower, other.upper) for other in analysis.walls.bodies])
         lower, upper = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
         margin = np.full(mesh.dimension, (2 if body.on_plate else 1.5) * size)
+        if analysis.speed is None:  # no stream, so no wake
+            margin[:] = wake = 2.5 * size
         lower, upper = lower - margin, upper + margin
         lower[0] -= body.on_plate * size
         upper[0] += wake - margin[0]
     elif analysis.roughness:
         thickness = analysis.tables["boundary_layer"]["displacement_thickness_centre"]
         upper[1] = np.fmin(upper[1], lower[1] + 6 * np.fmax.reduce(np.abs(thickness)))
+    elif analysis.stretch:
+        lower[0], upper[0] = analysis.stretch
     if limits is not None:
         lower[:2], upper[:2] = limits[0::2], limits[1::2]
     lower, upper = np.maximum(lower, domain[0]), np.minimum(upper, domain[1])
@@ -78,8 +85,13 @@ class Plane:
         self.analysis, self.view, self.axes, self.level = analysis, view, axes, level
         self.normal = 3 - sum(axes)
         width, height = (view.upper - view.lower)[list(axes)]
-        self.true_aspect = width / height
-        self.aspect = float(np.clip(self.true_aspect, 0.5, 6))  # as drawn
+        # A long view is stretched by a whole factor, which its title states.
+        self.stretch = 1.0
+        if width > _FLATTEST * height:
+            self.stretch = float(np.ceil(width / height / 4.5))
+        elif width < _TALLEST * height:
+            self.stretch = float(1 / np.ceil(0.5 * height / width))
+        self.aspect = width / height / self.stretch  # as drawn
         points = points or _RASTER_POINTS
         counts = round(np.sqrt(points * self.aspect)), round(np.sqrt(points / self.aspect))
         self.horizontal, self.vertical = (
@@ -100,9 +112,13 @@ class Plane:
 
     @property
     def title(self) -> str:
-        return (
-            "" if self.level is None else f"${'xyz'[self.normal]} = {round(self.level, 6) + 0:.4g}$"
-        )
+        parts = []
+        if self.level is not None:
+            parts.append(f"${'xyz'[self.normal]} = {round(self.level, 6) + 0:.4g}$")
+        if self.stretch != 1:
+            factor = max(self.stretch, 1 / self.stretch)
+            parts.append(f"${'xyz'[self.axes[self.stretch > 1]]}$ stretched {factor:.0f}×")
+        return ", ".join(parts)
 
     def scalar(self, values: np.ndarray) -> np.ndarray:
         return self._probe.sample(values)
@@ -115,7 +131,7 @@ class Plane:
 
     def wall_outline(self) -> list[np.ndarray]:
         """Curves of shape (points, 2) along which walls meet the plane."""
-        walls = self.analysis.walls.faces
+        walls = self.analysis.walls.solid
         if self.level is not None:
             walls = walls.crossing(self.normal, self.level)
         curves = walls.curves(walls.coordinates, self.normal, self.level) if len(walls) else []

@@ -68,7 +68,7 @@ def draw_vortices(
     colours = ScalarMappable(Normalize(extremes["min"], extremes["max"]), "viridis")
     if vortex.values.size:
         colours.set_array(vortex.values.ravel())
-    walls = analysis.walls.faces
+    walls = analysis.walls.solid
     walls = walls[np.isin(walls.elements, elements_in(flow.mesh, view))]
     solid = _mirrored(wall_surface(walls[~walls.on_plane(1, flow.mesh.lower[1])]), view)
     # A wall seen from behind would hide the flow.

@@ -1,18 +1,23 @@
 """Everything that the report says about a flow, before anything is drawn or written."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nekboost.post.calculus.probe import Probe, grid_points
-from nekboost.post.quantities import separation
-from nekboost.post.quantities.forces import body_forces, wall_forces
-from nekboost.post.quantities.roughness import Roughness, Table, analyse_roughness, is_roughness
-from nekboost.post.quantities.separation import WallLine, wall_lines
+from nekboost.post.quantities.forces import body_forces, moving_wall_loads, wall_loads
+from nekboost.post.quantities.heat import heat_transfer
+from nekboost.post.quantities.recirculation import recirculation_length
+from nekboost.post.quantities.region import active_stretch
+from nekboost.post.quantities.roughness import Roughness, analyse_roughness, is_roughness
+from nekboost.post.quantities.separation import separation_points
+from nekboost.post.quantities.stream_function import StreamFunction, stream_function
+from nekboost.post.quantities.tables import Table
 from nekboost.post.quantities.volume import VolumeFields, balancing_viscosity, sweep_volume
+from nekboost.post.quantities.wall_lines import WallLine, line_table, wall_lines
 from nekboost.post.quantities.walls import Body, Walls, find_walls
 from nekboost.post.reading.flow import Flow, require_positive
 from nekboost.version import __version__
@@ -32,10 +37,13 @@ class Analysis:
     tables: dict[str, Table]
     volume: VolumeFields
     walls: Walls
-    wall_lines: list[WallLine]
+    wall_lines: list[WallLine]  # of the walls at rest
     centre_z: float | None  # the x-y plane in which a 3D flow is examined
     speed: float | None  # the reference velocity
     roughness: Roughness | None
+    stream: StreamFunction | None = None
+    moving_lines: Sequence[WallLine] = ()
+    stretch: tuple[float, float] | None = None  # the range of x in which something happens
 
     @property
     def body(self) -> Body | None:
@@ -48,22 +56,36 @@ def analyse(
     reference_area: float | None = None,
     roughness: bool | None = None,
     progress: Progress = lambda task, fraction: None,
+    reference_length: float | None = None,
+    reference_delta_t: float | None = None,
 ) -> Analysis:
     """Measure a flow. By default the roughness report is made if the flow looks like one."""
     require_positive("The reference velocity (--ref-velocity)", reference_velocity)
     require_positive("The reference area (--ref-area)", reference_area)
+    require_positive("The reference length (--ref-length)", reference_length)
+    require_positive("The temperature difference (--ref-delta-t)", reference_delta_t)
     volume = sweep_volume(flow, lambda done: progress("Gradients and integrals", 0.7 * done))
     progress("Walls and forces", 0.7)
     walls = find_walls(flow)
-    stream = None if walls.stream is None else float(np.linalg.norm(walls.stream))
-    speed = reference_velocity or stream
+    inflow = None if walls.stream is None else float(np.linalg.norm(walls.stream))
+    speed = reference_velocity or inflow
     centre = _centre_plane(flow, walls.bodies[0] if walls.bodies else None)
     lines = wall_lines(flow, walls.faces, centre)
+    moving = [line for patch in walls.moving for line in wall_lines(flow, patch, centre)]
+    points = [
+        point | {"wall": number}
+        for number, line in enumerate(lines, start=1)
+        for point in separation_points(line)
+    ]
     notes = [*_caveats(flow, volume), *walls.notes]
     bodies = [_body(flow, walls, body, speed, reference_area, notes) for body in walls.bodies]
     if len(bodies) > 1:
         notes.append(f"There are {len(bodies)} bodies; the headline figures are the first one's.")
+    heat = heat_transfer(flow, walls, centre, reference_length, reference_delta_t, notes)
     progress("Profiles", 0.8)
+    stream = stream_function(flow, walls.faces if len(walls.faces) else walls.solid, notes)
+    landmarks = points + (stream.quantities["vortices"] if stream else [])
+    stretch = active_stretch(flow, [point["x"] for point in landmarks]) if inflow else None
     plate = None
     if roughness or (roughness is None and is_roughness(flow, walls)):
         plate = analyse_roughness(flow, walls, speed)
@@ -78,18 +100,36 @@ def analyse(
             "source": walls.source,
             "faces": len(walls.faces),
             "area": walls.faces.areas.sum(),
-            "force": wall_forces(flow, walls.faces),
+            **wall_loads(flow, walls.faces, np.zeros(flow.mesh.dimension)),
         },
+        "moving_walls": [moving_wall_loads(flow, patch) for patch in walls.moving],
         "bodies": bodies,
-        "separation": {
-            "plane_z": centre,
-            "points": [point for line in lines for point in separation.separation_points(line)],
-        },
+        "separation": {"plane_z": centre, "points": points},
+        **({"stream_function": stream.quantities} if stream else {}),
+        **({"heat": heat.quantities} if heat else {}),
         **({"roughness": plate.quantities} if plate else {}),
         "notes": list(dict.fromkeys(notes)),
     }
-    tables = _tables(flow, walls, lines, centre, volume) | (plate.tables if plate else {})
-    return Analysis(flow, plain(quantities), tables, volume, walls, lines, centre, speed, plate)
+    tables = {"profiles": _profiles(flow, walls, centre, stretch)}
+    tables |= _tables(flow, lines + moving, volume) | (plate.tables if plate else {})
+    if inflow is None and not bodies:
+        tables["centre_lines"] = _centre_lines(flow, centre)
+    if heat and heat.table:
+        tables["wall_heat"] = heat.table
+    return Analysis(
+        flow,
+        plain(quantities),
+        tables,
+        volume,
+        walls,
+        lines,
+        centre,
+        speed,
+        plate,
+        stream,
+        moving,
+        stretch,
+    )
 
 
 def plain(value: Any) -> Any:
@@ -134,6 +174,7 @@ def _provenance(flow: Flow) -> dict[str, Any]:
         "mesh": {
             "dimension": mesh.dimension,
             "axisymmetric": mesh.axisymmetric,
+            "swirl": flow.swirl is not None,
             "elements": mesh.element_count,
             "lx1": mesh.points_per_edge,
             "points": flow.velocity[0].size,
@@ -197,20 +238,16 @@ def _body(
     elif direction[1]:
         notes.append("The stream is not along x, so the recirculation length is left out.")
     else:
-        lines = wall_lines(flow, walls.faces, _centre_plane(flow, body)) if body.on_plate else []
-        length = separation.recirculation_length(flow, body, lines)
+        length = recirculation_length(flow, walls, body)
         result["recirculation_length"] = length
         if length is None:
             notes.append("The reversed flow behind a body reaches the outlet or another wall.")
     return result
 
 
-def _tables(
-    flow: Flow, walls: Walls, lines: list[WallLine], z: float | None, volume: VolumeFields
-) -> dict[str, Table]:
+def _tables(flow: Flow, lines: list[WallLine], volume: VolumeFields) -> dict[str, Table]:
     spectrum = volume.spectrum / (flow.top_speed or 1.0)
     tables = {
-        "profiles": _profiles(flow, walls, z),
         "legendre_spectrum": {
             "degree": np.arange(spectrum.shape[1]),
             "median": np.median(spectrum, axis=0),
@@ -219,24 +256,23 @@ def _tables(
         },
     }
     if lines:
-        rows = [
-            [np.full(len(line.arc), number), line.arc, *line.points, line.shear_along]
-            for number, line in enumerate(lines, start=1)
-        ]
-        columns = np.concatenate(rows, axis=1)
-        shear = dict(zip(("wall", "arc", "x", "y", "shear_rate"), columns, strict=True))
+        shear = line_table(list(enumerate(lines, start=1)))
+        shear["shear_rate"] = np.concatenate([line.shear_along for line in lines])
         if flow.fluid.viscosity:
             shear["shear_stress"] = flow.fluid.viscosity * shear["shear_rate"]
         tables["wall_shear"] = shear
     return tables
 
 
-def _profiles(flow: Flow, walls: Walls, z: float | None) -> Table:
+def _profiles(
+    flow: Flow, walls: Walls, z: float | None, stretch: tuple[float, float] | None
+) -> Table:
     """The velocity across the flow, behind the body or else all along the domain."""
     lower, upper = flow.mesh.lower, flow.mesh.upper
-    stations = np.linspace(lower[0], upper[0], 7)[1:-1]
+    start, stop = stretch or (lower[0], upper[0])
+    stations = np.linspace(start, stop, 7)[1:-1]
     bottom, top = lower[1], upper[1]
-    if walls.bodies:
+    if walls.bodies and walls.stream is not None:
         body = walls.bodies[0]
         size = min(body.height, (upper[0] - body.upper[0]) / 8.5)
         stations = body.upper[0] + size * np.array([0.5, 1, 2, 4, 8])
@@ -246,3 +282,12 @@ def _profiles(flow: Flow, walls: Walls, z: float | None) -> Table:
     velocity = Probe(flow.mesh, points).sample(flow.velocity)
     columns = [*zip("xyz", points, strict=False), *zip("uvw", velocity, strict=False)]
     return {name: values.ravel() for name, values in columns}
+
+
+def _centre_lines(flow: Flow, z: float | None) -> Table:
+    """u up the middle of the domain and v across it, by which enclosed flows are compared."""
+    x, y = np.linspace(flow.mesh.lower[:2], flow.mesh.upper[:2], 401).T
+    plane = [] if z is None else [z]
+    u = Probe(flow.mesh, grid_points(x[200], y, *plane)).sample(flow.velocity[0])
+    v = Probe(flow.mesh, grid_points(x, y[200], *plane)).sample(flow.velocity[1])
+    return {"y": y, "u": u, "x": x, "v": v}

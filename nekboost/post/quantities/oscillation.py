@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from nekboost.errors import NekboostError
+from nekboost.post.reading.probe_history import ProbeHistory
 
-_FEWEST_SAMPLES = 20
 _FEWEST_PERIODS = 2
 # A .his file keeps eight digits.
 _ROUNDING = 1e-6
@@ -30,50 +28,9 @@ class Oscillation:
     misfit: float
 
 
-@dataclass(frozen=True, eq=False)
-class ProbeHistory:
-    positions: NDArray[np.float64]  # (probes, dimension)
-    time: NDArray[np.float64]
-    velocity: NDArray[np.float64]  # (probes, dimension, times)
-
-    def oscillations(self) -> list[Oscillation | None]:
-        """For each probe, that of v: the component that shedding moves most against its mean."""
-        return [fit_oscillation(self.time, velocity[1]) for velocity in self.velocity]
-
-
-def read_probes(path: Path, start: float = -math.inf, stop: float = math.inf) -> ProbeHistory:
-    """The last run in a .his file, between the times `start` and `stop`."""
-    # A running solver may have written only part of the last line.
-    lines = path.read_text(encoding="ascii", errors="replace").split("\n")[:-1]
-    try:
-        count = int(lines[0].split()[0])
-        positions = np.array([line.split() for line in lines[1 : count + 1]], dtype=float)
-        rows = [line.split() for line in lines[count + 1 :] if line.strip()]
-        steps = len(rows) // count
-        table = np.array(rows[: steps * count], dtype=float).reshape(steps, count, -1)
-        dimension = positions.shape[1]
-        usable = dimension in (2, 3) and table.shape[2] > dimension
-    except (ValueError, IndexError, ZeroDivisionError):
-        usable = False
-    if not usable:
-        raise NekboostError(
-            f"{path} holds no probe history: expected the number of probes, their positions, and "
-            "rows of time and velocity. Give the .his file of a case that has run and calls hpts."
-        )
-    restarts = np.flatnonzero(np.diff(table[:, 0, 0]) <= 0)
-    run = table[restarts[-1] + 1 :] if len(restarts) else table
-    chosen = run[(run[:, 0, 0] >= start) & (run[:, 0, 0] <= stop)]
-    if len(chosen) < _FEWEST_SAMPLES:
-        raise NekboostError(
-            f"The last run in {path} goes from t = {run[0, 0, 0]:g} to {run[-1, 0, 0]:g} and has "
-            f"{len(chosen)} samples in the chosen interval; a fit needs {_FEWEST_SAMPLES}. "
-            "Widen --from and --to, or run for longer."
-        )
-    if not np.isfinite(chosen).all():
-        raise NekboostError(f"The run in {path} blew up. End the interval before that with --to.")
-    return ProbeHistory(
-        positions, chosen[:, 0, 0], chosen[..., 1 : dimension + 1].transpose(1, 2, 0)
-    )
+def oscillations(history: ProbeHistory) -> list[Oscillation | None]:
+    """For each probe, that of v: the component that shedding moves most against its mean."""
+    return [fit_oscillation(history.time, velocity[1]) for velocity in history.velocity]
 
 
 def fit_oscillation(time: NDArray[np.float64], signal: NDArray[np.float64]) -> Oscillation | None:

@@ -9,11 +9,11 @@ from scipy.integrate import simpson
 from nekboost.errors import NekboostError
 from nekboost.nek import blasius
 from nekboost.post.calculus.probe import Probe, grid_points
-from nekboost.post.quantities.separation import WallLine, plate_stretches, wall_lines
+from nekboost.post.quantities.separation import plate_stretches
+from nekboost.post.quantities.tables import Table
+from nekboost.post.quantities.wall_lines import WallLine, wall_lines
 from nekboost.post.quantities.walls import Body, Walls
 from nekboost.post.reading.flow import Flow
-
-Table = dict[str, np.ndarray]
 
 _STATIONS = 121
 _HEIGHTS = 241

@@ -12,7 +12,9 @@ from nekboost.post.reading.flow import Flow
 
 @dataclass(frozen=True, eq=False)
 class VolumeFields:
-    """Nodal arrays in the field's precision. In 2D the vorticity has only its z component."""
+    """Nodal arrays in the field's precision. In 2D the vorticity has only its z component;
+    with swirl it has those along x, r and θ.
+    """
 
     vorticity: np.ndarray
     lambda2: np.ndarray
@@ -23,18 +25,16 @@ class VolumeFields:
 
 def sweep_volume(flow: Flow, advance: Callable[[float], None]) -> VolumeFields:
     """`advance` is told the fraction that is done."""
-    mesh, velocity = flow.mesh, flow.velocity
-    vorticity = np.empty((2 * mesh.dimension - 3, *velocity.shape[1:]), velocity.dtype)
+    mesh, velocity = flow.mesh, flow.full_velocity
+    vorticity = np.empty((2 * len(velocity) - 3, *velocity.shape[1:]), velocity.dtype)
     second, mass = np.empty_like(velocity[0]), np.empty_like(velocity[0])
     spectrum = np.empty((mesh.element_count, mesh.points_per_edge))
     sums = np.zeros(5)
     largest_divergence = 0.0
     for chunk in mesh.chunks():
         metrics, u = mesh.metrics(chunk), velocity[:, chunk].astype(float)
-        gradient, weights = metrics.gradient(u), metrics.mass
-        rotation = curl(gradient)
-        if mesh.axisymmetric:
-            gradient = _with_hoop_strain(gradient, u[1], mesh.coordinates[1, chunk], flow)
+        gradient, weights = metrics.velocity_gradient(u), metrics.mass
+        rotation = curl(gradient)[-len(vorticity) :]
         divergence = np.einsum("ii...", gradient)
         vorticity[:, chunk], second[chunk], mass[chunk] = rotation, lambda2(gradient), weights
         spectrum[chunk] = legendre_spectrum(u)
@@ -92,21 +92,11 @@ def legendre_spectrum(vector: np.ndarray) -> np.ndarray:
     return np.sqrt(energy.reshape(len(energy), -1) @ np.eye(count)[degree])
 
 
-def _with_hoop_strain(
-    gradient: np.ndarray, radial: np.ndarray, radius: np.ndarray, flow: Flow
-) -> np.ndarray:
-    full = np.zeros((3, 3, *radial.shape))
-    full[:2, :2] = gradient
-    full[2, 2] = gradient[1, 1]  # the limit of v / y on the axis
-    np.divide(radial, radius, out=full[2, 2], where=radius > flow.mesh.tolerance[1])
-    return full
-
-
 def _extremes(flow: Flow, vorticity: np.ndarray) -> dict[str, Any]:
     named = flow.field.variables()
     axes = "xyz"[-len(vorticity) :]
     named |= {f"vorticity_{axis}": part for axis, part in zip(axes, vorticity, strict=True)}
-    named["speed"] = np.sqrt(np.einsum("i...,i...", flow.velocity, flow.velocity))
+    named["speed"] = np.sqrt(np.einsum("i...,i...", flow.full_velocity, flow.full_velocity))
     extremes = {}
     for name, values in named.items():
         low, high = int(values.argmin()), int(values.argmax())

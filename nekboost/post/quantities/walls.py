@@ -1,14 +1,14 @@
-"""Find the walls, the bodies among them, and the stream that meets them."""
+"""The walls of a flow, and the bodies among them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from nekboost.nek.field_basis import resample
-from nekboost.post.calculus.faces import Faces, boundary_faces
+from nekboost.post.calculus.faces import Faces
+from nekboost.post.quantities.boundaries import AT_REST, sort_boundary
 from nekboost.post.reading.flow import Flow
 
-_AT_REST = 1e-6  # of the top speed
 _FINE = 64  # samples along a face, where its nodes are too few
 
 
@@ -45,26 +45,30 @@ class Body:
 
 @dataclass(frozen=True, eq=False)
 class Walls:
-    faces: Faces
+    faces: Faces  # those at rest
     source: str
+    moving: list[Faces]
+    slip: list[Faces]
+    inflow: Faces
     plate: Faces  # the flat wall at the lowest y, if any
     bodies: list[Body]  # largest first
     stream: np.ndarray | None  # the velocity that enters at the lowest x
     notes: list[str]
 
+    @property
+    def solid(self) -> Faces:
+        """All walls, at rest or not."""
+        return self.faces.joined(self.moving)
+
 
 def find_walls(flow: Flow) -> Walls:
-    boundary = boundary_faces(flow.mesh)
-    speed = np.linalg.norm(boundary.take(flow.velocity), axis=0)
-    at_rest = boundary.all_nodes(speed <= _AT_REST * flow.top_speed)
-    if flow.mesh.axisymmetric:
-        at_rest &= ~boundary.on_plane(1, 0.0)
-    is_wall, source, notes = _wall_mask(flow, boundary, at_rest)
-    walls, openings = boundary[is_wall], boundary[~is_wall]
-    flat = walls.on_plane(1, flow.mesh.lower[1])
+    found = sort_boundary(flow)
+    walls, floor = found.resting, flow.mesh.lower[1]
+    solid = walls.joined(found.moving)
+    plate = walls[walls.on_plane(1, floor)]
     bodies = [
-        _body(flow, piece, walls[flat], openings)
-        for piece in walls[~flat].components()
+        _body(flow, piece, plate, found.openings)
+        for piece in solid[~solid.on_plane(1, floor)].components()
         if _stands_in_stream(piece)
     ]
     # Rounding lets equal bodies tie, so that the one upstream comes first.
@@ -72,32 +76,17 @@ def find_walls(flow: Flow) -> Walls:
     order = sorted(
         range(len(bodies)), key=lambda i: (-round(areas[i] / max(areas), 3), *bodies[i].lower)
     )
-    stream = _stream(flow, openings)
-    return Walls(walls, source, walls[flat], [bodies[i] for i in order], stream, notes)
-
-
-def _wall_mask(
-    flow: Flow, boundary: Faces, at_rest: np.ndarray
-) -> tuple[np.ndarray, str, list[str]]:
-    mesh_file = flow.mesh_file
-    fallback = at_rest & (flow.top_speed > 0), "no-slip faces"
-    if mesh_file is None:
-        return *fallback, []
-    rows = flow.field.element_ids[boundary.elements] - 1
-    declared = mesh_file.velocity_conditions[rows, boundary.sides] == b"W"
-    if not declared.any():  # meshes from gmsh or exodus carry only boundary numbers
-        return *fallback, []
-    if (declared & ~at_rest).any():
-        return *fallback, [
-            f"The fluid moves on faces that {mesh_file.path.name} calls walls, so walls were "
-            "taken from the no-slip faces instead."
-        ]
-    extra = int((at_rest & ~declared).sum()) if flow.top_speed > 0 else 0
-    note = (
-        f"{extra} boundary faces are at rest but are not walls in {mesh_file.path.name}; "
-        "they are not counted as walls."
+    return Walls(
+        faces=walls,
+        source=found.source,
+        moving=found.moving,
+        slip=found.slip,
+        inflow=found.inflow,
+        plate=plate,
+        bodies=[bodies[i] for i in order],
+        stream=found.stream,
+        notes=found.notes,
     )
-    return declared, mesh_file.path.name, [note] if extra else []
 
 
 def _stands_in_stream(piece: Faces) -> bool:
@@ -128,7 +117,7 @@ def _body(flow: Flow, faces: Faces, plate: Faces, openings: Faces) -> Body:
         plane = openings[openings.on_plane(axis, level)]
         walled = axis == 1 and low and len(plate) > 0
         crossing = np.abs(plane.take(flow.velocity[axis]))
-        if len(plane) and not walled and crossing.max() <= _AT_REST * flow.top_speed:
+        if len(plane) and not walled and crossing.max() <= AT_REST * flow.top_speed:
             reach = upper[axis] - lower[axis]
             lower[axis], upper[axis] = level - reach, level + reach
             if not mesh.axisymmetric:  # its integrals already cover the revolution
@@ -155,21 +144,3 @@ def _extent(faces: Faces) -> tuple[np.ndarray, np.ndarray]:
             )
             bounds[row, axis] = sign * max((sign * fine).max(), reach.max())
     return bounds[0], bounds[1]
-
-
-def _stream(flow: Flow, openings: Faces) -> np.ndarray | None:
-    """A uniform inflow as it is; of a profile, its largest x velocity."""
-    mesh = flow.mesh
-    # The margin catches the upstream tip of a round far field.
-    upstream = openings.coordinates[0] <= mesh.lower[0] + 1e-3 * (mesh.upper[0] - mesh.lower[0])
-    flat = openings.on_plane(0, mesh.lower[0])
-    if flat.any():
-        upstream[~flat] = False
-    inflow = openings.take(flow.velocity)[:, upstream].astype(float)
-    if not inflow.size or inflow[0].max() <= 1e-3 * flow.top_speed:
-        return None
-    stream = np.zeros(mesh.dimension)
-    stream[0] = inflow[0].max()
-    if np.ptp(inflow, axis=1).max() < 1e-5 * stream[0] and abs(inflow[1, 0]) > 1e-5 * stream[0]:
-        stream[1] = inflow[1].mean()
-    return stream

@@ -1,7 +1,6 @@
-"""What the files around a field say about it: the run, the fluid, the mesh, the case."""
+"""What the files around a field say about it: the run, the case, and which files are its own."""
 
 import json
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,8 @@ from typing import Any
 
 from nekboost.coupling.records import read_summary
 from nekboost.errors import NekboostError
-from nekboost.nek.par import case_files, read_par, session_name
-from nekboost.nek.text import decode, split_lines
+from nekboost.nek.par import case_files, session_name
+from nekboost.nek.text import decode
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,6 @@ class Run:
     @property
     def solver(self) -> dict[str, Any]:
         return self.summary.get("solver") or {}
-
-
-@dataclass(frozen=True)
-class Fluid:
-    viscosity: float | None = None  # dynamic
-    density: float = 1.0
-    axisymmetric: bool = False
-    variable_properties: bool = False
-    source: str | None = None
 
 
 def run_in(folder: Path) -> Run:
@@ -87,42 +77,21 @@ def _recorded_field(folder: Path, recorded: Path) -> Path | None:
     return next((path for path in candidates if path.is_file()), None)
 
 
-def case_file(field: Path, suffix: str, case: str | None = None) -> Path | None:
-    """The file with this suffix, beside the field, that belongs to the field's case."""
-    candidates = case_files(field.parent, suffix)
-    named = [path for path in candidates if path.stem == case]
-    stem = re.sub(r"\d?\.f\d+$", "", field.name)
-    named += sorted(
-        (path for path in candidates if stem.endswith(path.stem)), key=lambda p: -len(p.stem)
-    )
+def case_file(field: Path, suffixes: tuple[str, ...], case: str | None) -> Path | None:
+    """The file beside the field that is most likely its case's. An earlier suffix wins a tie."""
+    by_suffix = [case_files(field.parent, suffix) for suffix in suffixes]
+    candidates = [path for paths in by_suffix for path in paths]
+    named = [path for path in candidates if is_named_for(field, path, case)]
+    named.sort(key=lambda path: (path.stem != case, -len(path.stem)))
     named += [path for path in candidates if path.stem == session_name(field.parent)]
-    if named:
-        return named[0]
-    return candidates[0] if len(candidates) == 1 else None
+    named += [paths[0] for paths in by_suffix if len(paths) == 1]
+    return named[0] if named else None
 
 
-def fluid_beside(field: Path, case: str | None = None) -> Fluid:
-    """The fluid of the .par or .rea beside the field. As in Nek5000, the .par wins."""
-    if par := case_file(field, ".par", case):
-        sections = read_par(par)
-        velocity, problem = sections.get("velocity", {}), sections.get("problemtype", {})
-        return Fluid(
-            viscosity=_property(velocity.get("viscosity"), par, "viscosity"),
-            density=_property(velocity.get("density", velocity.get("rho")), par, "density") or 1.0,
-            axisymmetric=_is_yes(problem.get("axisymmetry", "")),
-            variable_properties=_is_yes(problem.get("variableproperties", "")),
-            source=par.name,
-        )
-    if rea := case_file(field, ".rea", case):
-        text = decode(rea.read_bytes())
-        values = [(line.split() or [""])[0] for line in split_lines(text)[4:6]] + ["", ""]
-        return Fluid(
-            viscosity=_property(values[1], rea, "viscosity"),
-            density=_property(values[0], rea, "density") or 1.0,
-            axisymmetric=re.search(r"^\s*T\s+IFAXIS", text, re.M | re.I) is not None,
-            source=rea.name,
-        )
-    return Fluid()
+def is_named_for(field: Path, file: Path, case: str | None) -> bool:
+    """Whether the field bears the file's name, after a prefix such as Nek5000's three letters."""
+    pattern = rf"(|...|.*[\W_]){re.escape(file.stem)}(_reg)?\d*(\..*)?"
+    return file.stem == case or re.fullmatch(pattern, field.name) is not None
 
 
 def case_description(field: Path) -> dict[str, Any]:
@@ -137,23 +106,3 @@ def case_description(field: Path) -> dict[str, Any]:
     if not isinstance(description, dict):
         raise NekboostError(f"{path} is not the JSON that `nekboost case` wrote. Remove it.")
     return description
-
-
-def _property(text: str | None, path: Path, name: str) -> float | None:
-    """A positive property. Nek5000 reads a negative number as the reciprocal."""
-    if text is None:
-        return None
-    try:
-        numerator, _, denominator = text.lower().replace("d", "e").partition("/")
-        value = float(numerator) / float(denominator or 1)
-    except (ValueError, ZeroDivisionError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise NekboostError(
-            f"{path} gives the {name} as {text!r}, which is not a number. Correct it, or give --re."
-        )
-    return -1 / value if value < 0 else value or None
-
-
-def _is_yes(text: str) -> bool:
-    return text[:1].lower() in ("y", "t", "1")

@@ -15,9 +15,11 @@ from nekboost.nek.field_grid import sibling_with_coordinates, with_coordinates
 from nekboost.nek.field_header import read_all_headers
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh_reader import MeshFile, is_mesh_file, read_mesh
+from nekboost.nek.rea import is_rea
 from nekboost.post.calculus.spectral import SpectralMesh
 from nekboost.post.reading import case_files
-from nekboost.post.reading.case_files import Fluid, Run
+from nekboost.post.reading.case_files import Run
+from nekboost.post.reading.fluid import Fluid, read_fluid
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class Flow:
             count = int(np.searchsorted(ids, self.mesh_file.fluid_elements, side="right"))
         else:
             moving = self.stored.velocity.reshape(self.stored.dimension, len(ids), -1).any((0, 2))
+            if self.fluid.swirl and self.stored.temperature is not None:
+                moving |= self.stored.temperature.reshape(len(ids), -1).any(1)
             count = len(ids) - int(np.argmax(np.flip(moving)))
         return self.stored if count in (0, len(ids)) else self.stored.subset(np.arange(count))
 
@@ -56,8 +60,24 @@ class Flow:
         return self.field.velocity
 
     @cached_property
+    def full_velocity(self) -> np.ndarray:
+        """The velocity with the swirl, if there is any, as a third component."""
+        swirl = self.swirl
+        return self.velocity if swirl is None else np.concatenate([self.velocity, swirl[None]])
+
+    @property
+    def swirl(self) -> np.ndarray | None:
+        """The azimuthal velocity, which Nek5000 stores in the place of the temperature."""
+        return self.field.temperature if self.fluid.swirl else None
+
+    @property
+    def temperature(self) -> np.ndarray | None:
+        return None if self.fluid.swirl else self.field.temperature
+
+    @cached_property
     def top_speed(self) -> float:
-        return math.sqrt(np.einsum("i...,i...", self.velocity, self.velocity, dtype=float).max())
+        velocity = self.full_velocity
+        return math.sqrt(np.einsum("i...,i...", velocity, velocity, dtype=float).max())
 
     @property
     def kinematic_viscosity(self) -> float | None:
@@ -69,11 +89,12 @@ def load_flow(
     re: float | None = None,
     mesh: str | Path | None = None,
     axisymmetric: bool = False,
+    swirl: bool = False,
 ) -> Flow:
     """Load a field file, or the field of the run whose output folder is `source`.
 
-    `re` means what `viscosity = -re` means in a .par. `mesh` is a .re2, or a field file with
-    coordinates.
+    `re` means what `viscosity = -re` means in a .par. `mesh` is a .re2, a .rea, or a field
+    file with coordinates. `swirl` says that the flow is axisymmetric, with its swirl stored as T.
     """
     require_positive("The Reynolds number (--re)", re)
     path, run = locate_field(source)
@@ -88,12 +109,8 @@ def load_flow(
     given = None if mesh is None else Path(mesh)
     field, grid = _on_grid(field, path, given, notes)
     mesh_file = _mesh_file(field, path, given, case, notes)
-    fluid = _fluid(path, run, re, notes)
-    if axisymmetric and field.dimension == 3:
-        raise NekboostError(f"{path} is a 3D field, so --axisymmetric does not apply. Omit it.")
-    fluid = replace(
-        fluid, axisymmetric=field.dimension == 2 and (axisymmetric or fluid.axisymmetric)
-    )
+    fluid = _fluid(field, path, given, run, re, notes)
+    fluid = _with_geometry(fluid, field, path, axisymmetric, swirl, notes)
     inputs = [header.path for header in read_all_headers(path)]
     inputs += [other for other in (grid, given, mesh_file and mesh_file.path) if other]
     description = case_files.case_description(path)
@@ -121,14 +138,14 @@ def _on_grid(
 ) -> tuple[Field, Path | None]:
     if given is not None and not given.is_file():
         raise NekboostError(f"There is no mesh or field file {given} (--mesh). Check the name.")
-    # The field's own coordinates beat a .re2, which lacks what usrdat2 did to the mesh.
+    # The field's own coordinates beat a mesh file's, which lack what usrdat2 did to the mesh.
     if field.coordinates is not None and (given is None or is_mesh_file(given)):
         return field, None
     source = given or sibling_with_coordinates(path, field)
     if source is None:
         raise NekboostError(
             f"{path} holds no coordinates, and no output of the same case beside it does. "
-            "Give --mesh with a field file that has them (often case0.f00001) or the .re2."
+            "Give --mesh with a field file that has them (often case0.f00001) or the .re2 or .rea."
         )
     notes.append(f"The coordinates come from {source.name}.")
     if is_mesh_file(source):
@@ -140,7 +157,7 @@ def _mesh_file(
     field: Field, path: Path, given: Path | None, case: str | None, notes: list[str]
 ) -> MeshFile | None:
     chosen = given if given is not None and is_mesh_file(given) else None
-    source = chosen or case_files.case_file(path, ".re2", case)
+    source = chosen or case_files.case_file(path, (".re2", ".rea"), case)
     if source is None:
         return None
     try:
@@ -158,12 +175,14 @@ def _mesh_file(
     return mesh
 
 
-def _fluid(path: Path, run: Run | None, re: float | None, notes: list[str]) -> Fluid:
+def _fluid(
+    field: Field, path: Path, mesh: Path | None, run: Run | None, re: float | None, notes: list[str]
+) -> Fluid:
     solver = run.solver if run else {}
     recorded = solver.get("viscosity")
     recorded = recorded if isinstance(recorded, int | float) and recorded > 0 else None
     try:
-        fluid = case_files.fluid_beside(path, solver.get("case"))
+        fluid = _fluid_of_case(field, path, mesh, solver.get("case"), notes)
     except NekboostError as error:
         if re is None and recorded is None:
             raise
@@ -180,3 +199,58 @@ def _fluid(path: Path, run: Run | None, re: float | None, notes: list[str]) -> F
     if fluid.variable_properties:
         notes.append("The case has variable properties; this report takes them as constant.")
     return fluid
+
+
+def _fluid_of_case(
+    field: Field, path: Path, mesh: Path | None, case: str | None, notes: list[str]
+) -> Fluid:
+    """As in Nek5000, a .par wins over a .rea. One that was given as the mesh is the case's own."""
+    source = case_files.case_file(path, (".par", ".rea"), case)
+    if source and case_files.is_named_for(path, source, case):
+        return read_fluid(source, notes)
+    if mesh and is_rea(mesh):
+        return read_fluid(mesh, notes)
+    if source is None:
+        return Fluid()
+    fluid = read_fluid(source, notes)
+    stranger = f"{source.name} is named for another case than {path.name}"
+    if fluid.axisymmetric and (field.dimension == 3 or _least_radius(field) < 0):
+        notes.append(f"{stranger}, and an axisymmetric one, which this is not. It was not used.")
+        return Fluid()
+    notes.append(
+        f"{stranger}. Its fluid{' and its axisymmetry were' if fluid.axisymmetric else ' was'} "
+        "taken all the same; if that is wrong, move it away and give --re."
+    )
+    return fluid
+
+
+def _with_geometry(
+    fluid: Fluid, field: Field, path: Path, axisymmetric: bool, swirl: bool, notes: list[str]
+) -> Fluid:
+    flag = "--swirl" if swirl else "--axisymmetric" if axisymmetric else None
+    if flag and field.dimension == 3:
+        raise NekboostError(f"{path} is a 3D field, so {flag} does not apply. Omit it.")
+    if field.dimension == 3 or not (flag or fluid.axisymmetric):
+        return replace(fluid, axisymmetric=False, swirl=False)
+    if (radius := _least_radius(field)) < 0:
+        raise NekboostError(
+            f"{path} reaches y = {radius:g}, but y is the radius of an axisymmetric flow and "
+            "cannot be negative. "
+            + (f"Omit {flag}." if flag else "Correct the axisymmetry in the case's .par or .rea.")
+        )
+    if field.temperature is None:
+        if swirl:
+            raise NekboostError(f"{path} holds no T, where the swirl would be. Omit --swirl.")
+        if fluid.swirl:
+            notes.append("The case has swirl, but the field lacks it (T), so it is left out.")
+    elif not (swirl or fluid.swirl):
+        notes.append("T is taken for a temperature. If it is the azimuthal velocity, give --swirl.")
+    swirl = (swirl or fluid.swirl) and field.temperature is not None
+    return replace(fluid, axisymmetric=True, swirl=swirl)
+
+
+def _least_radius(field: Field) -> float:
+    """The lowest y, or zero if only round-off puts it below the axis."""
+    assert field.coordinates is not None
+    low, high = float(field.coordinates[1].min()), float(field.coordinates[1].max())
+    return 0.0 if abs(low) <= 1e-6 * high else low

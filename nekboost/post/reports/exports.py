@@ -8,7 +8,7 @@ import numpy as np
 from nekboost.nek.field import Field
 from nekboost.nek.field_writer import write_series
 from nekboost.post.quantities.analysis import Analysis
-from nekboost.post.quantities.roughness import Table
+from nekboost.post.quantities.tables import Table
 
 NPZ_VERSION = 1
 
@@ -22,14 +22,15 @@ def write_vortex_field(analysis: Analysis, folder: Path) -> None:
     """Vorticity in the place of velocity and λ2 in that of pressure, as a Nek5000 field.
 
     In 2D, where a velocity has no z component, the vorticity takes the place of temperature.
+    With swirl, its other two components take that of the velocity.
     """
     source, volume = analysis.flow.field, analysis.volume
     field = Field(
         source.element_ids,
         source.coordinates,
-        velocity=volume.vorticity if source.dimension == 3 else None,
+        velocity=volume.vorticity[: source.dimension] if len(volume.vorticity) == 3 else None,
         pressure=volume.lambda2,
-        temperature=volume.vorticity[0] if source.dimension == 2 else None,
+        temperature=volume.vorticity[-1] if source.dimension == 2 else None,
         time=source.time,
         step=source.step,
     )
@@ -102,8 +103,9 @@ def _nodal_arrays(analysis: Analysis) -> dict[str, np.ndarray]:
         "pressure": field.pressure,
         "temperature": field.temperature,
         **{f"s{i:02d}": scalar for i, scalar in enumerate(field.scalars, start=1)},
-        "vorticity": vorticity if field.dimension == 3 else vorticity[0],
+        "vorticity": vorticity if len(vorticity) == 3 else vorticity[0],
         "lambda2": analysis.volume.lambda2,
+        "stream_function": analysis.stream.values if analysis.stream else None,
     }
     return {name: values for name, values in arrays.items() if values is not None}
 

@@ -46,11 +46,6 @@ def html_report(report: dict[str, Any], pictures: Iterable[tuple[Path, str]]) ->
             f"<figcaption><b>Figure {count}.</b> {escape(caption)} "
             f"({escape(path.stem)}.pdf)</figcaption></figure>"
         )
-    if points := report["separation"]["points"]:
-        z = report["separation"]["plane_z"]
-        title = "Separation and attachment" + ("" if z is None else f" in the plane z = {z:.4g}")
-        rows = [[point["kind"], f"{point['x']:.4f}", f"{point['y']:.4f}"] for point in points]
-        parts.append(_table(title, rows, ["", "x", "y"]))
     extremes = [
         [variable, *(number(found[key], 4) for key in ("min", "min_at", "max", "max_at"))]
         for variable, found in report["extremes"].items()

@@ -21,8 +21,11 @@ def write_report(
     re: float | None = None,
     mesh: str | Path | None = None,
     axisymmetric: bool = False,
+    swirl: bool = False,
     reference_velocity: float | None = None,
     reference_area: float | None = None,
+    reference_length: float | None = None,
+    reference_delta_t: float | None = None,
     roughness: bool | None = None,
     figures: bool = True,
     view: Sequence[float] | None = None,
@@ -37,13 +40,15 @@ def write_report(
     field, run = locate_field(source)
     folder = ReportFolder(Path(out), field, run.folder if run else None, overwrite)
     progress("Reading the field", 0.0)
-    flow = load_flow(source, re, mesh, axisymmetric)
+    flow = load_flow(source, re, mesh, axisymmetric, swirl)
     analysis = analyse(
         flow,
         reference_velocity,
         reference_area,
         roughness,
         lambda task, fraction: progress(task, 0.1 + 0.35 * fraction),
+        reference_length,
+        reference_delta_t,
     )
     report = analysis.quantities
     with folder.staging(flow.inputs) as scratch:

@@ -1,5 +1,6 @@
 """The quantities of report.json as labelled rows, for the terminal and for the HTML page."""
 
+import math
 from typing import Any
 
 Row = tuple[str, str]
@@ -16,6 +17,7 @@ def number(value: Any, digits: int = 5) -> str:
 def setup_rows(report: dict[str, Any]) -> list[Row]:
     field, mesh, fluid, run = (report[key] for key in ("field", "mesh", "fluid", "run"))
     kind = "axisymmetric" if mesh["axisymmetric"] else f"{mesh['dimension']}D"
+    kind += " with swirl" * mesh["swirl"]
     rows = [
         ("Field", str(field["path"])),
         ("Contents", f"{', '.join(field['variables'])} in {field['bits']} bits, "
@@ -49,12 +51,85 @@ def body_rows(body: dict[str, Any]) -> list[Row]:
     if reference := body.get("reference"):
         values = (number(reference[key]) for key in ("velocity", "area", "density"))
         rows.append(("Reference values", "U = {}, A = {}, ρ = {}".format(*values)))
-    if "total" in body["force"]:
-        rows.append(("Force", number(body["force"]["total"])))
+    rows += load_rows(body)
     if "recirculation_length" in body:
         length = number(body["recirculation_length"])
         rows.append(("Recirculation length", f"{length}, from the rear of the body"))
     return rows
+
+
+def position(point: list[float], report: dict[str, Any]) -> str:
+    size = max(b - a for a, b in zip(report["mesh"]["lower"], report["mesh"]["upper"], strict=True))
+    return number([_rounded(value, size) for value in point])
+
+
+def _rounded(value: float, size: float) -> float:
+    """To a millionth of `size`, so that round-off reads as zero."""
+    return round(value, 6 - math.ceil(math.log10(size or 1)))
+
+
+def load_rows(loads: dict[str, Any]) -> list[Row]:
+    part = next((key for key in ("total", "viscous", "pressure") if key in loads["force"]), None)
+    if part is None:
+        return []
+    label = "{}" if part == "total" else f"{{}}, {part} part"
+    about = number([round(value, 6) for value in loads["torque_about"]])
+    return [
+        (label.format("Force"), number(loads["force"][part])),
+        (label.format("Torque"), f"{number(loads['torque'][part], 7)} about {about}"),
+    ]
+
+
+def moving_wall_rows(wall: dict[str, Any]) -> list[Row]:
+    motion = f"speed up to {number(wall['speed'])}"
+    if wall["angular_velocity"] is not None:
+        motion += f", angular velocity {number(wall['angular_velocity'])}"
+    return [("Motion", motion), *load_rows(wall)]
+
+
+def heat_rows(report: dict[str, Any]) -> list[Row]:
+    heat, rows = report["heat"], []
+    if "nusselt_number" in heat:
+        length, difference = map(number, heat["reference"].values())
+        rows.append(
+            (
+                "Nusselt number",
+                f"{number(heat['nusselt_number'])}, with L = {length}, ΔT = {difference}",
+            )
+        )
+    if "net_heat_rate" in heat:
+        rows.append(("Net heat into the fluid", number(heat["net_heat_rate"])))
+    names = {"temperature": "T", "nusselt_number": "Nu", "heat_flux": "flux into the fluid"}
+    span = report["extremes"]["T"]["max"] - report["extremes"]["T"]["min"]
+    for count, wall in enumerate(heat["walls"], start=1):
+        wall = wall | {"temperature": _rounded(wall["temperature"], span)}
+        shown = names if "heat_flux" in wall else names | {"temperature_gradient": "∂T/∂n"}
+        values = (f"{name} = {number(wall[key])}" for key, name in shown.items() if key in wall)
+        where = position(wall["centre"], report)
+        rows.append((f"Heated wall {count}", f"at {where}: {', '.join(values)}"))
+    return rows
+
+
+def vortex_rows(report: dict[str, Any]) -> list[Row]:
+    stream = report["stream_function"]
+    rows = [
+        (
+            f"Vortex {count}",
+            f"at {position([vortex['x'], vortex['y']], report)}: ψ = {number(vortex['value'], 6)}, "
+            f"ω = {number(vortex['vorticity'])}",
+        )
+        for count, vortex in enumerate(stream["vortices"], start=1)
+    ]
+    span = stream["max"] - stream["min"]
+    low, high = (number(_rounded(stream[key], span)) for key in ("min", "max"))
+    return [("Range of ψ", f"{low} to {high}"), *rows]
+
+
+def separation_rows(report: dict[str, Any]) -> list[Row]:
+    return [
+        (f"Wall {point['wall']}, {point['kind']}", position([point["x"], point["y"]], report))
+        for point in report["separation"]["points"]
+    ]
 
 
 def flow_rows(report: dict[str, Any]) -> list[Row]:
@@ -104,6 +179,18 @@ def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
         found.append(
             ("Body" if len(bodies) == 1 else f"Body {count} at {number(centre)}", body_rows(body))
         )
+    for count, wall in enumerate(report["moving_walls"], start=1):
+        title = f"Moving wall {count} at {position(wall['centre'], report)}"
+        found.append((title, moving_wall_rows(wall)))
+    if report["moving_walls"] and report["walls"]["faces"]:
+        found.append(("Walls at rest", load_rows(report["walls"])))
+    if "heat" in report:
+        found.append(("Heat transfer", heat_rows(report)))
+    z = report["separation"]["plane_z"]
+    title = "Separation and attachment" + ("" if z is None else f" in the plane z = {z:.4g}")
+    found.append((title, separation_rows(report)))
+    if "stream_function" in report:
+        found.append(("Stream function", vortex_rows(report)))
     if "roughness" in report:
         found.append(("Boundary layer", roughness_rows(report["roughness"])))
     found.append(("Whole field", flow_rows(report)))

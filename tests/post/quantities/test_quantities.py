@@ -9,7 +9,7 @@ from nekboost import NekboostError
 from nekboost.nek import blasius
 from nekboost.post import Flow, analyse, load_flow
 from nekboost.post.quantities.separation import reversed_stretches
-from nekboost.post.reading.case_files import Fluid
+from nekboost.post.reading.fluid import Fluid
 
 VISCOSITY = 1 / 500
 LEADING_EDGE = -blasius.leading_edge_distance(0.4, VISCOSITY)
@@ -179,3 +179,10 @@ def test_a_stale_case_description_yields_to_the_inflow():
 def test_the_roughness_report_needs_a_plate():
     with pytest.raises(NekboostError, match="flat no-slip plate"):
         analyse(Flow(shapes.bubble_field()), roughness=True)
+
+
+def test_the_walls_of_a_thin_channel_stay_apart():
+    grid = x, y = shapes.box([[0, 60, 120], [0, 1]], 4)
+    analysis = analyse(shapes.flow(grid, [y * (1 - y), 0 * y]))
+    assert [line.arc[-1] for line in analysis.wall_lines] == pytest.approx([120, 120])
+    assert analysis.quantities["separation"]["points"] == []

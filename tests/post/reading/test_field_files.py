@@ -100,15 +100,34 @@ def test_an_output_of_some_elements_keeps_their_numbers(tmp_path):
     assert_same(read_field(write_as_nek(tmp_path / "a0.f00001", field, [2, 0, 1])), field)
 
 
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize("word", [4, 8])
+def test_elements_numbered_from_zero_are_the_same_elements(tmp_path, parts, word):
+    field = random_field(2, "XP", 0)
+    from_zero = replace(field, element_ids=field.element_ids - 1)
+    for part, rows in enumerate(np.array_split([3, 0, 9, 1, 2, 8, 4, 7, 6, 5], parts)):
+        path = write_as_nek(tmp_path / f"a{part}.f00001", from_zero, rows, "<", word, part, parts)
+    assert_same(read_field(path), field, f"f{word}")
+
+
+@pytest.mark.parametrize("tail", ["", "1.0 F", "1.0 F T", "1.0 T F", "1.0 F 0000"])
+def test_pressure_on_mesh_1_is_left_alone(tmp_path, tail):
+    field = random_field(2, "XP", 0)
+    field.pressure[:9] = 0
+    path = write_as_nek(tmp_path / "a0.f00001", field, np.arange(10), tail=tail)
+    assert_same(read_field(path), field)
+
+
+@pytest.mark.parametrize("tail", ["", "1.0", "1.0 T", "1.0 F T", "1.0 T F", "0.0E+00 T 0000", "T"])
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_pressure_on_mesh_2_is_moved_to_the_velocity_points(tmp_path, dimension):
+def test_pressure_on_mesh_2_is_moved_to_the_velocity_points(tmp_path, dimension, tail):
     field = random_field(dimension, "X", 0)
     exact = 1 + field.coordinates[0] * field.coordinates[-1]
     gauss = resample(exact, np.polynomial.legendre.leggauss(2)[0], dimension).reshape(10, -1)
     padded = np.zeros_like(exact)
     padded.reshape(10, -1)[:, : gauss.shape[1]] = gauss
     stored = replace(field, pressure=padded)
-    path = write_as_nek(tmp_path / "a0.f00001", stored, np.arange(10), tail="1.0000000E+00 T")
+    path = write_as_nek(tmp_path / "a0.f00001", stored, np.arange(10), tail=tail)
     np.testing.assert_allclose(read_field(path).pressure, exact, atol=1e-12)
 
 

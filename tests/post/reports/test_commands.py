@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from dataclasses import replace
 
@@ -80,28 +81,6 @@ def test_a_moved_or_copied_run_uses_the_field_beside_it(field, tmp_path, transfe
     assert (flow.fluid.viscosity, flow.fluid.density) == (0.05, 2.0)
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "expected"),
-    [
-        ("ring.par", "\ufeff[Velocity]\r\nviscosity = -40. # Re\r\n", (0.025, 1, False)),
-        ("other.par", "[VELOCITY]\nviscosity=2.d-2\nrho=2\n", (0.02, 2, False)),
-        ("ring.par", "[PROBLEMTYPE]\naxiSymmetry = yes\n", (None, 1, True)),
-        ("ring.rea", "\n" * 4 + " 3.0 p01\n -50.0 p02\n T  IFAXIS\n", (0.02, 3, True)),
-    ],
-)
-def test_the_fluid_is_read_from_the_case(field, name, text, expected):
-    (field.parent / name).write_bytes(text.encode())
-    fluid = load_flow(field).fluid
-    assert (fluid.viscosity, fluid.density, fluid.axisymmetric) == expected
-    assert load_flow(field, re=10).fluid.viscosity == 0.1
-
-
-def test_a_broken_par_matters_only_without_re(field):
-    (field.parent / "ring.par").write_text("[VELOCITY]\nviscosity = thick\n")
-    assert "'thick', which is not a number" in post(field).output
-    assert post(field, "--re", 10).exit_code == 0
-
-
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_exports_hold_the_field_and_its_vorticity(tmp_path, dimension):
     grid = shapes.box([[0, 1, 3], [0, 1], [0, 2]][:dimension], 4)
@@ -139,6 +118,26 @@ def test_exports_hold_the_field_and_its_vorticity(tmp_path, dimension):
     corners = vtu.points[vtu.cells[0].data][..., :dimension]
     edges = corners[:, [1, 3, 4][:dimension]] - corners[:, :1]
     assert np.linalg.det(edges).sum() == pytest.approx(volume, rel=1e-5)
+
+
+def test_the_terminal_and_the_page_show_where_the_flow_separates(tmp_path):
+    write_field(tmp_path / "a0.f00001", shapes.channel_with_bubble(length=12).field)
+    output = post(tmp_path / "a0.f00001", "--out", tmp_path / "out").output
+    for text in (output, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
+        assert re.search(r"Wall 1, separation\D*\(4\.3349, 0\)", text)
+        assert re.search(r"Wall 1, attachment\D*\(7\.6651, 0\)", text)
+        assert re.search(r"Vortex 1\D*at \(6, ", text)
+
+
+def test_the_terminal_shows_moving_walls_and_heat(tmp_path):
+    grid = shapes.annulus(10, outer=2, rings=2)
+    temperature = 1 - np.log2(np.linalg.norm(grid, axis=0))
+    source = shapes.field(grid, shapes.couette(grid, 1, 0)[0], 0 * grid[0], temperature=temperature)
+    write_field(tmp_path / "a0.f00001", source)
+    output = post(tmp_path / "a0.f00001", "--re", 1, "--out", tmp_path / "out").output
+    assert re.search(r"angular velocity 1\n.*\n +Torque +-16\.7551. about \(0, 0\)", output)
+    assert "1.4427, with L = 1, ΔT = 1" in output
+    assert "wall_heat.csv" in report_in(tmp_path / "out")["files"]
 
 
 def test_tables_are_plain_csv(field, tmp_path):
@@ -182,6 +181,9 @@ def test_an_input_is_never_replaced(field):
         (["--re", "-40"], "positive"),
         (["--re", "nan"], "positive"),
         (["--ref-area", "0"], "--ref-area"),
+        (["--ref-length", "-1"], "--ref-length"),
+        (["--ref-delta-t", "inf"], "--ref-delta-t"),
+        (["--axisymmetric"], "cannot be negative. Omit --axisymmetric"),
         (["--export", "vtk"], "no export 'vtk'"),
         (["--lambda2", "0.1"], "negative"),
         (["--view", 1, 0, 0, 1], "minimum below"),
