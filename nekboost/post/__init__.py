@@ -3,7 +3,8 @@
 from nekboost.post.calculus.probe import Probe, grid_points
 from nekboost.post.quantities.analysis import Analysis, analyse
 from nekboost.post.quantities.compare import compare_fields
-from nekboost.post.reading.flow import Flow, load_flow
+from nekboost.post.reading.flow import Flow
+from nekboost.post.reading.loading import load_flow
 from nekboost.post.reports.report import write_report
 
 __all__ = [

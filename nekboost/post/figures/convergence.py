@@ -25,6 +25,7 @@ def draw_convergence(
         ax.set_yscale("log")
     ax.set_xlabel("time step" if "time" in history else "iteration")
     ax.set_ylabel(r"RMS of $\partial u / \partial t$" if "time" in history else "residual")
+    ax.ticklabel_format(axis="x", style="plain")
     ax.grid(visible=True, linewidth=0.4, alpha=0.5)
 
 

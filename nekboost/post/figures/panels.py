@@ -14,7 +14,7 @@ from nekboost.post.figures.style import COLOURS, RC, new_figure
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import default_level, draw_vortices
 from nekboost.post.quantities.analysis import Analysis, analyse
-from nekboost.post.reading.flow import load_flow
+from nekboost.post.reading.loading import load_flow
 
 
 def draw_panels(

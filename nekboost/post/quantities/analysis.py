@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.post.calculus.probe import Probe, grid_points
 from nekboost.post.quantities.forces import body_forces, moving_wall_loads, wall_loads
 from nekboost.post.quantities.heat import heat_transfer
+from nekboost.post.quantities.profiles import centre_lines, velocity_profiles
 from nekboost.post.quantities.recirculation import recirculation_length
 from nekboost.post.quantities.region import active_stretch
 from nekboost.post.quantities.roughness import Roughness, analyse_roughness, is_roughness
@@ -19,7 +19,8 @@ from nekboost.post.quantities.tables import Table
 from nekboost.post.quantities.volume import VolumeFields, balancing_viscosity, sweep_volume
 from nekboost.post.quantities.wall_lines import WallLine, line_table, wall_lines
 from nekboost.post.quantities.walls import Body, Walls, find_walls
-from nekboost.post.reading.flow import Flow, require_positive
+from nekboost.post.reading.flow import Flow
+from nekboost.post.reading.loading import require_positive
 from nekboost.version import __version__
 
 REPORT_VERSION = 1
@@ -110,10 +111,10 @@ def analyse(
         **({"roughness": plate.quantities} if plate else {}),
         "notes": list(dict.fromkeys(notes)),
     }
-    tables = {"profiles": _profiles(flow, walls, centre, stretch)}
+    tables = {"profiles": velocity_profiles(flow, walls, centre, stretch)}
     tables |= _tables(flow, lines + moving, volume) | (plate.tables if plate else {})
     if inflow is None and not bodies:
-        tables["centre_lines"] = _centre_lines(flow, centre)
+        tables["centre_lines"] = centre_lines(flow, centre)
     if heat and heat.table:
         tables["wall_heat"] = heat.table
     return Analysis(
@@ -262,32 +263,3 @@ def _tables(flow: Flow, lines: list[WallLine], volume: VolumeFields) -> dict[str
             shear["shear_stress"] = flow.fluid.viscosity * shear["shear_rate"]
         tables["wall_shear"] = shear
     return tables
-
-
-def _profiles(
-    flow: Flow, walls: Walls, z: float | None, stretch: tuple[float, float] | None
-) -> Table:
-    """The velocity across the flow, behind the body or else all along the domain."""
-    lower, upper = flow.mesh.lower, flow.mesh.upper
-    start, stop = stretch or (lower[0], upper[0])
-    stations = np.linspace(start, stop, 7)[1:-1]
-    bottom, top = lower[1], upper[1]
-    if walls.bodies and walls.stream is not None:
-        body = walls.bodies[0]
-        size = min(body.height, (upper[0] - body.upper[0]) / 8.5)
-        stations = body.upper[0] + size * np.array([0.5, 1, 2, 4, 8])
-        bottom = max(bottom, body.lower[1] - 3 * body.height)
-        top = min(top, body.upper[1] + 3 * body.height)
-    points = grid_points(stations, np.linspace(bottom, top, 301), *([] if z is None else [z]))
-    velocity = Probe(flow.mesh, points).sample(flow.velocity)
-    columns = [*zip("xyz", points, strict=False), *zip("uvw", velocity, strict=False)]
-    return {name: values.ravel() for name, values in columns}
-
-
-def _centre_lines(flow: Flow, z: float | None) -> Table:
-    """u up the middle of the domain and v across it, by which enclosed flows are compared."""
-    x, y = np.linspace(flow.mesh.lower[:2], flow.mesh.upper[:2], 401).T
-    plane = [] if z is None else [z]
-    u = Probe(flow.mesh, grid_points(x[200], y, *plane)).sample(flow.velocity[0])
-    v = Probe(flow.mesh, grid_points(x, y[200], *plane)).sample(flow.velocity[1])
-    return {"y": y, "u": u, "x": x, "v": v}

@@ -23,7 +23,7 @@ th { font-weight: 500; color: #57606a; }
 .unconverged { background: #a40e26; color: #fff; padding: .7rem 1rem; font-weight: 600; }
 .notes { background: #fff8e1; border-left: 4px solid #d4a72c; padding: .6rem 1rem .6rem 2rem; }
 figure { margin: 2rem 0; break-inside: avoid; }
-img { max-width: 100%; display: block; margin: auto; }
+img { max-width: 100%; max-height: 28rem; display: block; margin: auto; }
 figcaption, footer { color: #57606a; font-size: .9rem; }
 footer { margin-top: 2rem; }
 """

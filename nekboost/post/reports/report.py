@@ -8,7 +8,7 @@ from typing import Any
 
 from nekboost.errors import NekboostError
 from nekboost.post.quantities.analysis import Progress, analyse
-from nekboost.post.reading.flow import load_flow, locate_field
+from nekboost.post.reading.loading import load_flow, locate_field
 from nekboost.post.reports.exports import EXPORTS, write_table
 from nekboost.post.reports.folder import REPORT_FILE, ReportFolder
 from nekboost.post.reports.page import html_report

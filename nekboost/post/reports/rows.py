@@ -141,7 +141,7 @@ def flow_rows(report: dict[str, Any]) -> list[Row]:
          f"{number(divergence['relative'], 2)} of the velocity gradient"),
         ("Highest Legendre modes", f"{number(resolution['max'], 2)} of the top speed at worst "
          f"(element {resolution['worst_element']}), median {number(resolution['median'], 2)}"),
-        ("Walls", f"{report['walls']['faces']:,} faces, from {report['walls']['source']}"),
+        ("Walls", f"{report['walls']['faces']:,} faces at rest, from {report['walls']['source']}"),
     ]  # fmt: skip
 
 
@@ -182,7 +182,7 @@ def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
     for count, wall in enumerate(report["moving_walls"], start=1):
         title = f"Moving wall {count} at {position(wall['centre'], report)}"
         found.append((title, moving_wall_rows(wall)))
-    if report["moving_walls"] and report["walls"]["faces"]:
+    if report["walls"]["faces"] and (report["moving_walls"] or not bodies):
         found.append(("Walls at rest", load_rows(report["walls"])))
     if "heat" in report:
         found.append(("Heat transfer", heat_rows(report)))

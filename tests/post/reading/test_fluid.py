@@ -118,7 +118,7 @@ def test_a_slash_ends_a_rea_number_and_an_unknown_word_is_no(field):
     flow = load(field, "pipe.rea", REA.format("1/100", "F"))
     assert flow.fluid.viscosity == 1 and "'1/100' in pipe.rea as 1," in flow.notes[-1]
     flow = load(field, "pipe.par", "[PROBLEMTYPE]\naxiSymmetry = on\n")
-    assert not flow.mesh.axisymmetric and "axiSymmetry = on" in flow.notes[0]
+    assert not flow.mesh.axisymmetric and "axiSymmetry = on" in flow.notes[-1]
 
 
 @pytest.mark.parametrize(
