@@ -13,7 +13,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from nekboost.coupling.server import Observer
+from nekboost.server.server import Observer
 
 _SECONDS_BETWEEN_LINES = 30.0
 
@@ -96,6 +96,8 @@ def show_summary(summary: dict[str, Any]) -> None:
         )
         solver, coupling = summary["solver_seconds"], summary["coupling_seconds"]
         _say(f"  {_duration(solver)} in the solver, {_duration(coupling)} in coupling")
+    for warning in summary.get("warnings", ()):
+        _say(f"  WARNING: {warning}")
     labels = {"base_flow": "base flow", "best_field": "best field (NOT converged)"}
     for key, label in labels.items():
         if summary[key]:

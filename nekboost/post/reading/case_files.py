@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nekboost.coupling.records import read_summary
 from nekboost.errors import NekboostError
 from nekboost.nek.par import case_files, session_name
 from nekboost.nek.text import decode
+from nekboost.storage.records import read_summary
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,206 @@
+"""Applies a map and recombines its results until the state is steady."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nekboost.acceleration import NonFiniteResidual
+from nekboost.jobs.journal import Journal
+from nekboost.jobs.steady.accuracy import Accuracy
+from nekboost.jobs.steady.corrector import Corrector
+from nekboost.jobs.steady.gauge import Gauge
+from nekboost.jobs.steady.recovery import Best, Recovery
+from nekboost.jobs.steady.stopping import Limits, Stall
+from nekboost.jobs.steady.tuning import Tuner
+from nekboost.jobs.steady.verification import Verification
+from nekboost.maps.map import Map, Steps
+from nekboost.maps.strides import Strides
+from nekboost.outcomes import RunEnded, Status
+from nekboost.settings import Settings
+from nekboost.state.layout import Layout
+from nekboost.state.messages import NOT_FINITE, Vector
+from nekboost.state.saved import Saved
+from nekboost.state.scales import Scales
+from nekboost.state.shards import Shards
+
+_STEPS_BETWEEN_MEASUREMENTS = 50
+#: From one step to the next, the residual of one problem grows by less than this factor.
+_SAME_PROBLEM = 3
+
+
+class Steady:
+    def __init__(
+        self, of: Map, layout: Layout, settings: Settings, shards: Shards, journal: Journal
+    ) -> None:
+        self.map, self._settings, self._journal = of, settings, journal
+        self.gauge = gauge = Gauge(Scales(layout, shards, settings.tol), of)
+        self.corrector = Corrector(layout, gauge.norms, settings, shards)
+        self.accuracy, self.best = Accuracy(of, gauge, settings), Best()
+        self._recovery = Recovery(of, self.best, self.corrector, self.accuracy, journal.note)
+        self._limits = Limits(of, settings, layout.description)
+        self._verification = Verification(of, gauge, self.accuracy, settings.tol, self._record)
+        self._stall = Stall(of, gauge, self.best, settings, layout.description)
+        self._tuner = None
+        if isinstance(of, Strides):
+            self._tuner = Tuner(of, gauge, self.corrector, journal.note)
+        self._parts = [part for part in vars(self).values() if isinstance(part, Saved)]
+        self._has_state = bool(layout.description.with_role("field"))
+        #: What `save` gave when the map's application began.
+        self.at_anchor: dict[str, Any] = {}
+
+    def save(self) -> dict[str, Any]:
+        return {name: value for part in self._parts for name, value in part.save().items()}
+
+    def restore(self, values: Mapping[str, Any]) -> None:
+        for part in self._parts:
+            part.restore(values)
+        self._verification.stale_at = self.map.step
+
+    def start(self, initial_residual: float) -> None:
+        """A negative residual is an unknown one."""
+        self.start_over(keep_best=False)
+        if initial_residual >= 0:
+            self._record(Steps(0, np.array([[0.0, 1.0, 0.0, initial_residual]])))
+
+    def start_over(self, keep_best: bool) -> None:
+        """Forgets all that was learnt about the map."""
+        if not keep_best:
+            self.gauge.residual, self.gauge.rates = math.inf, ()
+            self.best.forget()
+        self.corrector.kernel.reset()
+        if self._tuner:
+            self._tuner.start_over(self._settings)
+        self._give_new_chance()
+
+    def mismatch(self, rates: Vector) -> str:
+        """How the first step after a resume differs from the last one before, if it does."""
+        then, now = self.gauge.residual, float(np.max(self.gauge.factors * rates))
+        # The solver's errors are in proportion to the guide, and can hide or feign a residual.
+        if not now > _SAME_PROBLEM * max(then, self.accuracy.guide, self._settings.tol):
+            return ""
+        return f"the first residual after resuming is {now:.2e}, and the one saved {then:.2e}"
+
+    def run(self) -> RunEnded:
+        """Returns how the run ended while the solver still listens; raises if it does not."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            while not self._verification.passes(self._limits.steps_left):
+                end = self._limits.reached() or self._journal.pause()
+                if end := end or (self._conclude() if self.map.done else None) or self._advance():
+                    return end
+        return RunEnded(Status.CONVERGED, f"converged at step {self.map.step}.")
+
+    def _advance(self) -> RunEnded | None:
+        if self.map.done:
+            return None
+        plain = self._recovery.plain_until > 0
+        steps = self.map.advance(
+            int(min(self._limits.steps_left, self._journal.most_steps())),
+            () if plain else self.accuracy.for_marching,
+            wary=self.corrector.corrections > 0 and not plain,
+        )
+        self._record(steps)
+        if steps.trouble:
+            return self._recover(steps.trouble)
+        self.gauge.follow(steps)
+        self.accuracy.follow()
+        return None
+
+    def _record(self, steps: Steps) -> Vector:
+        residuals = self.gauge.read(steps)
+        self._journal.add_steps(steps, residuals)
+        return residuals
+
+    def _conclude(self) -> RunEnded | None:
+        """Ends one application of the map, and begins the next."""
+        state, gauge = self.map.result(), self.gauge
+        shape = gauge.measure(state) if self._measurement_due() else None
+        if trouble := self._recovery.straying(gauge, self._settings.tol):
+            return self._recover(trouble, may_damp=False)
+        if end := self._stall.runaway():
+            return end
+        if self._has_state:
+            self.best.offer(state, gauge, self.map.step)
+        if self._stall.note_residual():
+            self._recovery.note_gain()
+        if end := self._check_stall():
+            return end
+        if self._settings.method != "none" and (vanishing := gauge.take_vanishing()):
+            self._journal.note(f"trying zero for what has all but vanished: {', '.join(vanishing)}")
+            self.corrector.kernel.reset()
+            self.map.retreat(gauge.norms.without(vanishing, state), corrected=False, afresh=True)
+        elif self._is_worth_learning(shape):
+            try:
+                following = self._correct(state)
+            except NonFiniteResidual:
+                return self._recover(NOT_FINITE, may_damp=False)
+            self.map.begin(following, self.corrector.kernel.predicted_reduction < 1)
+        else:
+            self.map.begin(state, corrected=False)
+        if self._settings.method != "none" and self.accuracy.renewal_due():
+            self.map.renew()
+        self._mark_anchor()
+        return None
+
+    def _measurement_due(self) -> bool:
+        due = self.map.step - self.gauge.scaled_at >= _STEPS_BETWEEN_MEASUREMENTS
+        new = self.map.settling or not self.gauge.scales
+        return not self.corrector.takes_own_residual and (due or new or not self.corrector.short)
+
+    def _is_worth_learning(self, shape: tuple[float, float] | None) -> bool:
+        settings, corrector, tuner = self._settings, self.corrector, self._tuner
+        learns = corrector.takes_own_residual or not self.map.settling
+        if learns and shape and tuner:
+            chord, path = shape
+            if not corrector.short:
+                tuner.prune_history(chord)
+            if settings.stride is None:
+                learns = tuner.keeps_stride(chord / path if path else 1.0)
+        begun = self.map.step >= settings.start and not self._recovery.plain_until
+        return learns and begun and settings.method != "none"
+
+    def _correct(self, state: Vector) -> Vector:
+        self.corrector.follow_sizes(self.gauge.working_sizes, self._journal.note)
+        anchor = state if self.map.anchor is None else self.map.anchor
+        following = self.corrector.correct(anchor, state)
+        if self._tuner:
+            self._tuner.note_promise()
+        self._recovery.remember((anchor, state))
+        return following
+
+    def _mark_anchor(self) -> None:
+        self.gauge.path = ()
+        self.at_anchor = self.save()
+
+    def _give_new_chance(self) -> None:
+        self._stall.give_new_chance()
+        self._verification.give_new_chance()
+
+    def _check_stall(self) -> RunEnded | None:
+        stall, failed = self._stall, self._verification.failed_verifications
+        if not (patience := stall.patience(self.corrector.window)):
+            return None
+        if stall.waited >= patience or failed >= 5:
+            end = stall.give_up(failed)
+            # For the run that resumes this one.
+            self._give_new_chance()
+            return end
+        if stall.wants_restart(patience):
+            self._journal.note(f"no gain for {stall.waited} steps: starting a new history")
+            self.corrector.kernel.reset()
+        return None
+
+    def _recover(self, trouble: str, may_damp: bool = True) -> RunEnded | None:
+        # What was measured in the trouble is forgotten with it.
+        self.gauge.restore(self.at_anchor)
+        self.accuracy.guide = self.at_anchor.get("guide", 0.0)
+        end = None
+        if not (may_damp and self._recovery.damp(trouble)):
+            end = self._recovery.roll_back(trouble)
+            self.gauge.return_to(self.best.best_residual, self.best.best_scales)
+            self.accuracy.guide = min(self.accuracy.guide, self.best.best_residual)
+            if self._tuner and self._recovery.rollbacks_since_gain > 1:
+                self._tuner.shorten(self._settings)
+        self._mark_anchor()
+        return end

@@ -1,0 +1,157 @@
+"""A number of the solver's own time steps, as a map of its whole multistep state."""
+
+import time
+from collections.abc import Sequence
+
+from nekboost.maps.driver import Driver
+from nekboost.maps.map import Steps
+from nekboost.state.description import Description
+from nekboost.state.messages import DT, FIRST_RESIDUAL, TIME, Order, ReportFlag, Vector
+from nekboost.state.saved import Saved
+
+#: From this stride on, the scheme forgets its past steps long before the stride ends.
+LONG_STRIDE = 20
+#: A variable Δt moves by a fifth in a step, so this many cover any range.
+_MOST_WARM_UPS = 100
+
+
+class Strides(Saved):
+    step: int = 0
+    time: float = 0.0
+    #: Time, Δt and the three past Δt of the solver.
+    clock: Sequence[float] = (0.0,) * 5
+    cfl: float = 0.0
+    stride: int = 1
+    #: Steps taken since the stride began.
+    offset: int = 0
+    settling: bool = False
+    corrected: bool = False
+
+    def __init__(self, driver: Driver, description: Description) -> None:
+        self._driver, self._description = driver, description
+        self.anchor: Vector | None = None
+        self._clock_at_anchor: Sequence[float] = ()
+        #: So many steps after a jump, the scheme's history holds only its own steps.
+        self.check_steps = description.history_steps + 2 if description.history_steps else 0
+
+    @property
+    def dt(self) -> float:
+        return self.clock[1]
+
+    @property
+    def done(self) -> bool:
+        return self.offset >= self._length
+
+    @property
+    def at_milestone(self) -> bool:
+        return self.offset in (self._length, self._probe)
+
+    @property
+    def exhausted(self) -> bool:
+        return bool(self._driver.last_report.flags & ReportFlag.LAST_STEP)
+
+    @property
+    def _length(self) -> int:
+        return self.check_steps if self.settling else self.stride
+
+    @property
+    def _probe(self) -> int:
+        """Where in a long stride the correction's worth first shows."""
+        return self.check_steps if 0 < 2 * self.check_steps < self._length else self._length
+
+    def start_over(self, stride: int) -> None:
+        self.stride, self.offset, self.settling, self.corrected = stride, 0, True, False
+
+    def resume(
+        self, state: Vector, anchor: Vector | None, flatten: bool, tolerances: tuple[float, ...]
+    ) -> Vector | None:
+        """Returns each field's rate in a trial step, if that should equal the last one saved."""
+        driver, self.anchor, count = self._driver, anchor, self._description.history_steps
+        trial = None
+        if count:
+            # The case first sets itself up from its own start, as it did in the first run. These
+            # steps are of lower order, too.
+            driver.execute(Order(steps=count))
+            # The second trial has what `userchk` derives from the loaded state.
+            for attempt in range(_MOST_WARM_UPS):
+                driver.load(state, clock=self.clock, clear_projection=True, flatten=flatten)
+                trial = driver.execute(Order(steps=1, tolerances=tolerances)).records
+                if not len(trial) or self._description.fixed_dt and attempt:
+                    break
+                if attempt and 0.8 <= trial[0, DT] / self.dt <= 1.25:
+                    break
+        driver.load(state, clock=self.clock, clear_projection=bool(count), flatten=flatten)
+        calm = self.offset >= self.check_steps or not (self.corrected or self.settling)
+        if trial is None or not (len(trial) and calm) or flatten:
+            return None
+        return trial[0, FIRST_RESIDUAL:]
+
+    def advance(self, most_steps: int, tolerances: tuple[float, ...], wary: bool) -> Steps:
+        milestone = self._probe if self.offset < self._probe else self._length
+        count = min(milestone - self.offset, most_steps)
+        entry_limit, limit = self._cfl_limits(wary)
+        order = Order(
+            steps=count,
+            return_state=self.offset + count == self._length,
+            entry_cfl_limit=entry_limit * self.corrected,
+            cfl_limit=limit,
+            tolerances=tolerances,
+        )
+        steps = self._take(order)
+        self.offset += 0 if steps.trouble else len(steps.records)
+        return steps
+
+    def _cfl_limits(self, wary: bool) -> tuple[float, float]:
+        """For a corrected state, and for each step; 0 is no limit."""
+        target = self._description.cfl_target
+        usual = max(target, self.cfl)
+        # Without our corrections, only Nek5000's own limit applies.
+        return 1.5 * usual, 3 * usual if wary else 10 * target * self._description.fixed_dt
+
+    def _take(self, order: Order) -> Steps:
+        first, began = self.step + 1, time.monotonic()
+        report = self._driver.execute(order)
+        if len(report.records):
+            self.step += len(report.records)
+            self.time, self.clock = float(report.records[-1, TIME]), report.clock
+        after_jump = self.corrected and self.offset == 0
+        return Steps(first, report.records, after_jump, report.trouble, time.monotonic() - began)
+
+    def state(self) -> Vector:
+        return self._driver.fetch_state()
+
+    def result(self) -> Vector:
+        state = self.state()
+        self.cfl = self._driver.last_report.cfl
+        return state
+
+    def begin(self, state: Vector, corrected: bool) -> None:
+        if state is not self._driver.state:
+            self._driver.load(state)
+        self.offset, self.settling, self.corrected = 0, False, corrected
+        self.anchor, self._clock_at_anchor = state, self.clock
+
+    def retreat(self, state: Vector, corrected: bool, afresh: bool) -> None:
+        self.clock = [self.time, *(self._clock_at_anchor or self.clock)[1:]]
+        self._driver.load(state, clock=self.clock, clear_projection=True)
+        self.begin(state, corrected)
+        self.settling = afresh and bool(self.check_steps)
+
+    def begin_check(self) -> None:
+        self._before_check = self.state()
+        # The first shim leaves a stale guess behind when it clears.
+        self._driver.ask(clear_projection=self._description.can("renew"))
+        self.renew()
+
+    def check(self, count: int, tolerances: tuple[float, ...]) -> Steps:
+        return self._take(Order(count, return_state=True, tolerances=tolerances))
+
+    def undo_check(self) -> None:
+        self._driver.load(self._before_check, clear_projection=self._driver.state is None)
+
+    def renew(self) -> None:
+        if self._description.can("renew"):
+            self._driver.ask(renew=True)
+        elif self._description.kind == "nek5000":
+            # Nek5000 solves its flow at unit forcing again when Δt changes, however little.
+            self._driver.ask(clock=[self.time, *(dt * (1 + 1e-12) for dt in self.clock[1:])])
