@@ -10,8 +10,12 @@ from nekboost.nek.field_grid import mesh_coordinates
 from nekboost.nek.field_writer import write_field
 from nekboost.nek.mesh import Curve, box_mesh
 from nekboost.nek.mesh_reader import read_mesh
-from nekboost.nek.mesh_writer import write_mesh
+from nekboost.nek.mesh_writer import mesh_files
 from nekboost.post import analyse, load_flow
+
+
+def write_re2(mesh, path):
+    path.write_bytes(mesh_files(mesh)[".re2"])
 
 
 def rea_text(mesh, sign=1):
@@ -49,7 +53,7 @@ def _last(x, *_):
 @pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
 def test_a_rea_holds_the_same_mesh_as_its_re2(tmp_path, counts, encoding):
     mesh = curved_box(*counts)
-    write_mesh(mesh, tmp_path, "a")
+    write_re2(mesh, tmp_path / "a.re2")
     (tmp_path / "b.rea").write_text(rea_text(mesh), encoding, newline="\r\n")
     text, binary = read_mesh(tmp_path / "b.rea"), read_mesh(tmp_path / "a.re2")
     assert text.fluid_elements == binary.fluid_elements < len(mesh)
@@ -61,7 +65,7 @@ def test_a_rea_holds_the_same_mesh_as_its_re2(tmp_path, counts, encoding):
 def test_the_report_is_the_same_with_either_mesh(tmp_path):
     mesh, meshes = cylinder_mesh(SIZES["quick"]), tmp_path / "meshes"
     meshes.mkdir()
-    write_mesh(mesh, meshes, "c")
+    write_re2(mesh, meshes / "c.re2")
     (meshes / "c.rea").write_text(rea_text(mesh))
     grid = mesh_coordinates(read_mesh(meshes / "c.re2"), 6)
     velocity = shapes.bubble(2 * grid, 2.5) * (np.linalg.norm(grid, axis=0) > 0.5 + 1e-9)
@@ -82,7 +86,7 @@ def test_a_rea_may_leave_its_mesh_to_a_re2(tmp_path):
     (tmp_path / "a.rea").write_text(rea_text(mesh, sign=-1))
     with pytest.raises(NekboostError, match=r"leaves its mesh to .*a\.re2"):
         read_mesh(tmp_path / "a.rea")
-    write_mesh(mesh, tmp_path, "a")
+    write_re2(mesh, tmp_path / "a.re2")
     assert read_mesh(tmp_path / "a.rea").element_count == 8
 
 
