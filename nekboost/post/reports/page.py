@@ -23,7 +23,7 @@ th { font-weight: 500; color: #57606a; }
 .unconverged { background: #a40e26; color: #fff; padding: .7rem 1rem; font-weight: 600; }
 .notes { background: #fff8e1; border-left: 4px solid #d4a72c; padding: .6rem 1rem .6rem 2rem; }
 figure { margin: 2rem 0; break-inside: avoid; }
-img { max-width: 100%; display: block; margin: auto; }
+img { max-width: 100%; max-height: 28rem; display: block; margin: auto; }
 figcaption, footer { color: #57606a; font-size: .9rem; }
 footer { margin-top: 2rem; }
 """
@@ -46,11 +46,6 @@ def html_report(report: dict[str, Any], pictures: Iterable[tuple[Path, str]]) ->
             f"<figcaption><b>Figure {count}.</b> {escape(caption)} "
             f"({escape(path.stem)}.pdf)</figcaption></figure>"
         )
-    if points := report["separation"]["points"]:
-        z = report["separation"]["plane_z"]
-        title = "Separation and attachment" + ("" if z is None else f" in the plane z = {z:.4g}")
-        rows = [[point["kind"], f"{point['x']:.4f}", f"{point['y']:.4f}"] for point in points]
-        parts.append(_table(title, rows, ["", "x", "y"]))
     extremes = [
         [variable, *(number(found[key], 4) for key in ("min", "min_at", "max", "max_at"))]
         for variable, found in report["extremes"].items()
