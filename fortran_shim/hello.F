@@ -49,6 +49,8 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('writes_fields',.true.)
       call nb_put_logical('fixed_dt',nb_fixed_dt)
       call nb_put_logical('oifs',ifchar)
+      call nb_put_logical('dt_free',filterType.ne.1 .and. .not.ifchar
+     $   .and. .not.(ifsplit .and. ifflow))
       able = '"renew"'
 c     After step 0, Nek5000 has fixed the length of its loop, and no
 c     longer tells whether its time step is fixed.

@@ -28,6 +28,13 @@ class Settings:
     method: str = _option(
         "robust", parse.word, "robust|classical|none", "none is plain time marching.", kept=True
     )
+    stepping: str = _option(
+        "auto",
+        parse.word,
+        "auto|strides|stokes",
+        "Many of the case's own steps per residual, or one very long first-order step.",
+        kept=True,
+    )
     window: int | None = _option(
         None, parse.whole_or_auto, "N", "Past residuals to keep. Automatic if unset.", kept=True
     )
@@ -98,6 +105,14 @@ class Settings:
             "inner_tolerances", self.inner_tolerances in ("follow", "case"), "follow or case"
         )
         self._require("long_steps", self.long_steps in ("auto", "off"), "auto or off")
+        self._require(
+            "stepping", self.stepping in ("auto", "strides", "stokes"), "auto, strides or stokes"
+        )
+        if self.stepping == "stokes" and (other := self.conflict_with_stokes()):
+            raise NekboostError(
+                f"{self.as_written('stepping')} cannot go with {self.as_written(other)}, which "
+                "keeps the case's own time steps. Leave one of them out."
+            )
         self._require("tau", 0 <= self.tau < 1, "at least 0 and below 1")
         self._require("timeout", 0.1 <= self.timeout <= 86400, "between 0.1s and 1d")
         for name in ("window", "stride", "every", "checkpoint_steps"):
@@ -113,6 +128,15 @@ class Settings:
     def _require(self, name: str, holds: bool, rule: str) -> None:
         if not holds:
             raise NekboostError(f"{self.place(name)} must be {rule}, not {getattr(self, name)!r}.")
+
+    def conflict_with_stokes(self) -> str:
+        """The setting that rules Stokes steps out, if one does."""
+        conflicts = {
+            "stride": self.stride is not None,
+            "long_steps": self.long_steps == "off",
+            "method": self.method == "none",
+        }
+        return next((name for name, holds in conflicts.items() if holds), "")
 
     def place(self, name: str) -> str:
         """The setting's name, where the user wrote it."""
@@ -133,6 +157,17 @@ class Settings:
 
     def inherit(self, stored: Mapping[str, Any]) -> "Settings":
         """These settings, with what was left unset taken from an earlier run's."""
+        # The first release knew only strides.
+        stored = {"stepping": "strides", **stored}
+        # Of two settings that exclude each other, the one given now holds.
+        if self.stepping == "stokes":
+            stored = {
+                name: value
+                for name, value in stored.items()
+                if name not in ("stride", "long_steps")
+            }
+        elif self.conflict_with_stokes() and stored["stepping"] == "stokes":
+            stored |= {"stepping": "auto"}
         unset = {
             name: stored[name]
             for name, option in OPTIONS.items()

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nekboost.acceleration.compaction import compact
-from nekboost.acceleration.rows import Array, allocate_padded, block_length, blocks
+from nekboost.acceleration.rows import Array, allocate_padded, block_length, blocks, bordered, like
 from nekboost.acceleration.space import EPSILON, Space, length
 
 # A remainder is a new direction if it exceeds the round-off of its projection by this factor.
@@ -30,9 +31,9 @@ class Basis:
     recorded in the small matrix `mixing` instead of being applied to the row.
     """
 
-    def __init__(self, space: Space, capacity: int) -> None:
+    def __init__(self, space: Space, capacity: int, dtype: DTypeLike = np.float64) -> None:
         self._space = space
-        self._padded = allocate_padded(capacity, space.measured)
+        self._padded = allocate_padded(capacity, space.measured, dtype)
         self.storage = self._padded[:, : space.measured]
         self.mixing = np.zeros((0, 0))
 
@@ -53,10 +54,11 @@ class Basis:
         `scale` is the larger norm of the two. Only the first unused row is written.
         """
         # A power of two changes no digit, and keeps the squares below within range.
-        shrink = 1.0 if 1e-30 < scale < 1e30 else math.ldexp(1.0, min(1000, -math.frexp(scale)[1]))
+        in_range = 1e-30 < scale < 1e30 and self.storage.dtype == np.float64
+        shrink = 1.0 if in_range else math.ldexp(1.0, min(1000, -math.frexp(scale)[1]))
         known, space = len(self), self._space
         rows, extended, new = self.rows, self.storage[: known + 1], self.storage[known]
-        combination = estimate @ self.mixing
+        combination = like(rows, estimate @ self.mixing)
         sums = np.zeros(known + 2)
         products, with_residual = sums[:-1], 0.0
         for block in blocks(space.measured, block_length(known + 4)):
@@ -67,7 +69,7 @@ class Basis:
             if shrink != 1.0:
                 part *= shrink
             products += extended[:, block] @ part
-            with_residual += part @ space.weighted(residual, block)
+            with_residual += float(part @ space.weighted(residual, block))
         sums[-1] = with_residual
         sums = space.total(sums)
 
@@ -85,10 +87,8 @@ class Basis:
 
     def extend(self, mixing_row: Array) -> None:
         """Keep the direction that `examine` last found."""
-        mixing = np.zeros((len(self) + 1, len(self) + 1))
-        mixing[:-1, :-1] = self.mixing
-        mixing[-1] = mixing_row
-        self.mixing = mixing
+        self.mixing = bordered(self.mixing, 1, 1)
+        self.mixing[-1] = mixing_row
 
     def compact(self, kept: Array) -> None:
         """Shrink the basis, in place, to the combinations in the orthonormal columns of `kept`."""

@@ -44,6 +44,8 @@ class BoostConv:
             The others are recombined with the same coefficients.
         reduce: Sums a short vector over shards that each hold some of the entries. All shards
             must then make the same calls; `update` reduces at most twice and `amend` once.
+        single_precision: Store the history in 32 bits, for half the memory and time. It suits
+            residuals known to a few digits, of sizes from 1e-25 to 1e25; ξ keeps 64 bits.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class BoostConv:
         step_length: float = 1.0,
         measured: int | None = None,
         reduce: Reduce | None = None,
+        single_precision: bool = False,
     ) -> None:
         if method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -76,6 +79,7 @@ class BoostConv:
         if measured is not None:
             self._measured = arguments.whole_number("measured", measured, 0 if reduce else 1)
         self._reduce = reduce
+        self._dtype = np.float32 if single_precision and method == "robust" else np.float64
 
         # The first residual tells the size.
         self._space: Space | None = None
@@ -114,12 +118,15 @@ class BoostConv:
         return self._predicted_reduction
 
     @staticmethod
-    def bytes_needed(n: int, window: int, measured: int | None = None) -> int:
+    def bytes_needed(
+        n: int, window: int, measured: int | None = None, *, single_precision: bool = False
+    ) -> int:
         """Memory held with a full window, for `n` real entries, weights included."""
         measured = n if measured is None else measured
         capacity = basis_capacity(window)
-        long = (window + 2) * padded(n) + (capacity + 1) * padded(measured)
-        return 8 * (long + 3 * capacity**2)
+        history = window * padded(n) + capacity * padded(measured)
+        rest = 2 * padded(n) + padded(measured) + 3 * capacity**2
+        return (4 if single_precision else 8) * history + 8 * rest
 
     def update(self, r: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Return ξ, shaped like the residual `r`, in `out` if given. `out` may be `r` itself.
@@ -281,11 +288,11 @@ class BoostConv:
         if self._method == "none":
             return None
         fit = (
-            RobustFit(space, self._window, self._tau)
+            RobustFit(space, self._window, self._tau, self._dtype)
             if self._method == "robust"
             else ClassicalFit(space, self._window)
         )
-        return _History(fit, Recombination(space.size, self._window))
+        return _History(fit, Recombination(space.size, self._window, self._dtype))
 
     @staticmethod
     def _check_size(name: str, vector: Array, space: Space) -> None:

@@ -20,7 +20,7 @@ def compact(rows: Array, size: int, mixing: Array, kept: Array) -> Array:
     `rows` is contiguous, and padded beyond `size` entries. Returns the new mixing matrix, with
     which the leading rows give exactly those combinations.
     """
-    plan = _plan_elimination(mixing, kept)
+    plan = _plan_elimination(mixing, kept) if rows.dtype == np.float64 else None
     if plan is None:
         _multiply(kept.T @ mixing, rows[:, :size])
         return np.eye(kept.shape[1])

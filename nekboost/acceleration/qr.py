@@ -6,8 +6,10 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas
 
-from nekboost.acceleration.rows import Array
+from nekboost.acceleration.rows import Array, bordered
 from nekboost.acceleration.space import length
+
+_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,9 @@ class UpdatedQR:
 
     def __post_init__(self) -> None:
         # One memory order, so that factors read from a checkpoint round as the originals do.
-        object.__setattr__(self, "q", np.ascontiguousarray(self.q))
-        object.__setattr__(self, "r", np.ascontiguousarray(self.r))
+        for name, matrix in vars(self).items():
+            if matrix.strides[1] != matrix.itemsize:
+                object.__setattr__(self, name, np.ascontiguousarray(matrix))
 
     @classmethod
     def empty(cls, rows: int = 0) -> "UpdatedQR":
@@ -41,7 +44,7 @@ class UpdatedQR:
         return UpdatedQR(q[:, :kept], r[:kept])
 
     def with_zero_row(self) -> "UpdatedQR":
-        return UpdatedQR(np.vstack([self.q, np.zeros(self.columns)]), self.r)
+        return UpdatedQR(bordered(self.q, 1, 0), self.r)
 
     def with_column(self, column: Array, tau: float) -> "UpdatedQR | None":
         """Append a column; None if less than `tau` of it lies outside the span of the others."""
@@ -59,17 +62,28 @@ class UpdatedQR:
         # If the second pass still cancels, the first left only round-off.
         if outside < tau or outside <= 0.5 * before:
             return None
-        r = np.zeros((self.columns + 1, self.columns + 1))
-        r[:-1, :-1] = self.r
+        r = bordered(self.r, 1, 1)
         r[:-1, -1] = norm * inside
         r[-1, -1] = norm * outside
         if r[-1, -1] == 0.0:
             return None
-        return UpdatedQR(np.column_stack([self.q, rest / outside]), r)
+        q = bordered(self.q, 0, 1)
+        q[:, -1] = rest / outside
+        return UpdatedQR(q, r)
 
     def fit(self, target: Array) -> tuple[Array, float]:
         """The least-squares coefficients, and the norm of the part of `target` they explain."""
         if not self.columns:
             return np.zeros(0), 0.0
         inside = target @ self.q
-        return blas.dtrsv(self.r, inside), length(inside)
+        return _back_substitute(self.r, inside), length(inside)
+
+
+def _back_substitute(r: Array, target: Array) -> Array:
+    """Block by block, since BLAS would first copy the whole of a matrix that has spare room."""
+    solution = target.copy()
+    for stop in range(len(r), 0, -_BLOCK):
+        rows = slice(max(0, stop - _BLOCK), stop)
+        rest = solution[rows] - r[rows, stop:] @ solution[stop:]
+        solution[rows] = blas.dtrsv(r[rows, rows], rest)
+    return solution

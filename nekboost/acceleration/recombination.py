@@ -1,6 +1,7 @@
 """The matrix W, and the single pass that extends it and forms ξ = η (r + W c)."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nekboost.acceleration.rows import VECTOR_BLOCK, Array, allocate, blocks
 from nekboost.acceleration.state import Fill, KernelState
@@ -13,8 +14,8 @@ class Recombination:
     column ξ - (r - r_next) is then `correction + r_next`, with no difference of n-vectors.
     """
 
-    def __init__(self, size: int, window: int) -> None:
-        self._columns = allocate(window, size)
+    def __init__(self, size: int, window: int, dtype: DTypeLike = np.float64) -> None:
+        self._columns = allocate(window, size, dtype)
         self._slots: list[int] = []  # oldest first
         self.previous, self._correction = allocate(2, size)
         self.pending = False  # whether the two vectors above begin a pair
@@ -35,7 +36,7 @@ class Recombination:
         if extend:
             self._slots.append(min(set(range(len(self._columns))).difference(self._slots)))
         filled = self._filled()
-        by_slot = np.zeros(len(filled))
+        by_slot = np.zeros(len(filled), filled.dtype)
         by_slot[self._slots] = step_length * coefficients
         for block in blocks(len(residual), VECTOR_BLOCK):
             part, correction = residual[block], self._correction[block]

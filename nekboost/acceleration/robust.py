@@ -1,6 +1,7 @@
 """The least-squares problem of robust BoostConv: updated QR factors with a dependence filter."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nekboost.acceleration.basis import Basis
 from nekboost.acceleration.qr import UpdatedQR
@@ -20,10 +21,12 @@ def basis_capacity(window: int) -> int:
 class RobustFit:
     """V = basisᵀ · q · r: rotations act on the small q, and reach the basis only at compaction."""
 
-    def __init__(self, space: Space, window: int, tau: float) -> None:
+    def __init__(
+        self, space: Space, window: int, tau: float, dtype: DTypeLike = np.float64
+    ) -> None:
         self._window = window
         self._tau = tau
-        self.basis = Basis(space, basis_capacity(window))
+        self.basis = Basis(space, basis_capacity(window), dtype)
         self.factors = UpdatedQR.empty()
         self._dependent_run = 0
         self._coordinates = np.zeros(0)  # of the latest residual

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from nekboost.acceleration.rows import VECTOR_BLOCK, Array, blocks
+from nekboost.acceleration.rows import VECTOR_BLOCK, Array, blocks, like
 
 Reduce = Callable[[Array], Array]
 
@@ -79,7 +79,7 @@ class Space:
                 part = self.weighted(residual, block)
                 square += float(part @ part)
                 if rows is not None:
-                    products += rows[:, block] @ part
+                    products += rows[:, block] @ like(rows, part)
             norm = math.sqrt(square)
             if not _SMALL < norm < _LARGE:
                 parts = (

@@ -15,6 +15,8 @@ class Steps(NamedTuple):
     #: What went wrong, to follow "the solver ran into".
     trouble: str = ""
     seconds: float = 0.0
+    #: Helmholtz and pressure iterations.
+    work: tuple[int, int] = (0, 0)
 
 
 class Map(Protocol):

@@ -115,7 +115,8 @@ class Strides(Saved):
             self.step += len(report.records)
             self.time, self.clock = float(report.records[-1, TIME]), report.clock
         after_jump = self.corrected and self.offset == 0
-        return Steps(first, report.records, after_jump, report.trouble, time.monotonic() - began)
+        seconds = time.monotonic() - began
+        return Steps(first, report.records, after_jump, report.trouble, seconds, report.work)
 
     def state(self) -> Vector:
         return self._driver.fetch_state()

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from nekboost.errors import NekboostError
+from nekboost.jobs.steady.choice import why_not_stokes
 from nekboost.jobs.steady.job import Steady
 from nekboost.maps.driver import Driver
 from nekboost.maps.map import Steps
+from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
@@ -25,6 +27,8 @@ from nekboost.storage.field_files import FieldFiles
 
 #: A history is void if one of these settings changes.
 _SHAPE_THE_HISTORY = ("method", "stride", "every", "step_length")
+#: The condition number costs O(N³), too much for the long windows of Stokes steps.
+_CHEAP_CONDITION = 200
 _FILES = ("base_flow", "best_field", "checkpoint")
 
 
@@ -46,7 +50,9 @@ class Session:
         self._driver = Driver(solver)
         self._driver.ask(endless=settings.run_past_end and description.can("endless"))
         self._strides = Strides(self._driver, description)
-        self._job = Steady(self._strides, layout, settings, shards, self)
+        self._no_stokes = why_not_stokes(settings, description)
+        stokes = None if self._no_stokes else StokesSteps(self._driver, self._strides, layout)
+        self._job = Steady(self._strides, layout, settings, shards, self, stokes)
         self._corrector, self._elements = self._job.corrector, self._job.gauge.norms.total_elements
         self._timed = description.history_steps > 0
         self._per_field = len(description.field_names) > 1
@@ -251,9 +257,10 @@ class Session:
             **{name: path and str(path.absolute()) for name, path in self._files.items()},
             "stride": progress["stride"],
             "window": self._corrector.window,
+            "stokes_steps": progress.get("stokes_steps", 0),
             "columns": kernel.columns,
             "rejected": kernel.rejected + progress["earlier_rejections"],
-            "condition": kernel.condition,
+            "condition": kernel.condition if kernel.columns <= _CHEAP_CONDITION else None,
             **{name: progress[name] for name in ("corrections", "dampings", "rollbacks")},
             "solver_seconds": solver_seconds,
             "coupling_seconds": coupling_seconds,

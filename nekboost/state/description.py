@@ -36,6 +36,8 @@ class Description:
     writes_fields: bool = False
     fixed_dt: bool = False
     oifs: bool = False
+    #: The steady state does not depend on Δt.
+    dt_free: bool = False
     #: What the solver can do besides taking its own steps.
     capabilities: list[str] = field(default_factory=list)
     cfl_target: float = 0.0

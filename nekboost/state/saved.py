@@ -11,6 +11,10 @@ class Saved:
     def save(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.get_annotations(type(self))}
 
+    def reset(self) -> None:
+        for name in self.save():
+            vars(self).pop(name, None)
+
     def restore(self, values: Mapping[str, Any]) -> None:
         """What an earlier release did not store keeps its default."""
         vars(self).update({name: values[name] for name in self.save() if name in values})

@@ -78,6 +78,11 @@ class Scales:
             ]
         )
 
+    def norm(self, vector: Vector, weights: Vector) -> float:
+        """Of the field blocks, which lead."""
+        fields = vector[: weights.size]
+        return float(np.sqrt(self._shards.sum([(weights * fields) @ fields])[0]))
+
     def without(self, names: Sequence[str], state: Vector) -> Vector:
         """The state with these fields, and their past, at zero."""
         if set(names) == set(self.names):

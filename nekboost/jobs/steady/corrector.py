@@ -16,8 +16,11 @@ from nekboost.state.scales import Scales, out_of_proportion
 from nekboost.state.shards import Shards
 
 _LONG_WINDOW, _SHORT_WINDOW = 100, 15
+STOKES_WINDOW = 1000
 #: States that the job and the socket hold at one time.
 _STATE_COPIES = 7
+#: Further ones with Stokes steps, without a past.
+_STOKES_COPIES = 6
 
 
 class Corrector(Saved):
@@ -33,6 +36,8 @@ class Corrector(Saved):
     weighted_scales: Sequence[float] = ()
     corrections: int = 0
     earlier_rejections: int = 0
+    #: The factor on each step while the history is of Stokes steps, and else 0.
+    stokes_share: float = 0.0
 
     def __init__(self, layout: Layout, norms: Scales, settings: Settings, shards: Shards) -> None:
         self._layout, self._norms, self._settings, self._shards = layout, norms, settings, shards
@@ -62,6 +67,7 @@ class Corrector(Saved):
         weighted = self.takes_own_residual and description.mass_points
         self._own_weights = layout.weights_of(measured[0]) if weighted else None
         self.window = _SHORT_WINDOW if self.short else _LONG_WINDOW
+        self.stokes_window = STOKES_WINDOW
         self.started = False
         self.kernel = BoostConv(method="none")
 
@@ -70,29 +76,44 @@ class Corrector(Saved):
         history = BoostConv.bytes_needed(size, window, self._measured)
         return 8 * _STATE_COPIES * self._layout.size + history * (self._settings.method != "none")
 
+    def stokes_bytes_needed(self, window: int) -> int:
+        size, single = self._span.stop - self._span.start, self._settings.method == "robust"
+        history = BoostConv.bytes_needed(size, window, self._measured, single_precision=single)
+        return 8 * (_STATE_COPIES * self._layout.size + _STOKES_COPIES * size) + history
+
+    def start_stokes_history(self, sizes: Sequence[float], share: float) -> None:
+        self.weighted_scales, self.stokes_share = sizes, share
+        self._start_history()
+
+    def recombine(self, residual: Vector) -> Vector:
+        xi = self.kernel.update(residual)
+        self.corrections += self.kernel.predicted_reduction < 1
+        return xi
+
     def follow_sizes(self, sizes: Sequence[float], note: Callable[[str], None]) -> None:
-        if self.started and not out_of_proportion(sizes or [1.0], self.weighted_scales or [1.0]):
-            return
-        if self.started:
+        if self.started and not self.stokes_share:
+            if not out_of_proportion(sizes or [1.0], self.weighted_scales or [1.0]):
+                return
             note("the fields have changed in proportion: starting a new history")
-        self.earlier_rejections += self.kernel.rejected
-        self.weighted_scales = sizes
+        self.weighted_scales, self.stokes_share = sizes, 0.0
         self._start_history()
 
     def _start_history(self) -> None:
         settings, own = self._settings, self.takes_own_residual
         weights = self._own_weights if own else self._norms.weights(self.weighted_scales)
+        self.earlier_rejections += self.kernel.rejected
         # The old history goes first, so that two never share the memory.
         self.kernel, self.started = BoostConv(method="none"), True
         try:
             self.kernel = BoostConv(
-                self.window,
+                self.stokes_window if self.stokes_share else self.window,
                 settings.tau,
                 weights,
                 method=settings.method,
-                every=settings.every,
-                step_length=settings.step_length,
+                every=1 if self.stokes_share else settings.every,
+                step_length=self.stokes_share or settings.step_length,
                 measured=self._measured,
+                single_precision=bool(self.stokes_share),
                 reduce=self._shards.sum if self._shards.count > 1 else None,
             )
         except ValueError as error:

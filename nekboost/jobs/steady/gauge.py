@@ -102,9 +102,12 @@ class Gauge(Saved):
     @property
     def crossing_steps(self) -> float:
         """How many of the case's steps the flow needs to cross the domain; 0 without a flow."""
-        if self.norms.names[0] != "velocity" or not (self.scales and self.working_sizes[0]):
+        return self.steps_to_cross(self.working_sizes[0]) if self.scales else 0.0
+
+    def steps_to_cross(self, speed: float) -> float:
+        if self.norms.names[0] != "velocity" or not speed:
             return 0.0
-        return min(self.norms.extent / self.working_sizes[0] / self._map.dt, 1e5)
+        return min(self.norms.extent / speed / self._map.dt, 1e5)
 
     def take_vanishing(self) -> list[str]:
         """The fields that seem to decay to zero, each once for every thousandfold fall.

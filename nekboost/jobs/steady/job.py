@@ -9,13 +9,17 @@ import numpy as np
 from nekboost.acceleration import NonFiniteResidual
 from nekboost.jobs.journal import Journal
 from nekboost.jobs.steady.accuracy import Accuracy
+from nekboost.jobs.steady.choice import Choice
+from nekboost.jobs.steady.continuation import Continuation
 from nekboost.jobs.steady.corrector import Corrector
 from nekboost.jobs.steady.gauge import Gauge
 from nekboost.jobs.steady.recovery import Best, Recovery
+from nekboost.jobs.steady.stokes_turn import StokesTurn
 from nekboost.jobs.steady.stopping import Limits, Stall
 from nekboost.jobs.steady.tuning import Tuner
 from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.map import Map, Steps
+from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
 from nekboost.settings import Settings
@@ -32,7 +36,13 @@ _SAME_PROBLEM = 3
 
 class Steady:
     def __init__(
-        self, of: Map, layout: Layout, settings: Settings, shards: Shards, journal: Journal
+        self,
+        of: Map,
+        layout: Layout,
+        settings: Settings,
+        shards: Shards,
+        journal: Journal,
+        stokes: StokesSteps | None = None,
     ) -> None:
         self.map, self._settings, self._journal = of, settings, journal
         self.gauge = gauge = Gauge(Scales(layout, shards, settings.tol), of)
@@ -45,6 +55,13 @@ class Steady:
         self._tuner = None
         if isinstance(of, Strides):
             self._tuner = Tuner(of, gauge, self.corrector, journal.note)
+        self._choice, self.search = (
+            Choice(layout.description),
+            Continuation(gauge.norms, self.corrector),
+        )
+        self.stokes = stokes and StokesTurn(
+            stokes, of, self.search, gauge, self._choice, settings, layout.description, journal
+        )
         self._parts = [part for part in vars(self).values() if isinstance(part, Saved)]
         self._has_state = bool(layout.description.with_role("field"))
         #: What `save` gave when the map's application began.
@@ -72,7 +89,19 @@ class Steady:
         self.corrector.kernel.reset()
         if self._tuner:
             self._tuner.start_over(self._settings)
+        for part in (self._choice, self.search, self.stokes):
+            if part:
+                part.reset()
         self._give_new_chance()
+
+    @property
+    def stokes_phase(self) -> str:
+        return self.stokes.stokes_phase if self.stokes else ""
+
+    @property
+    def residual(self) -> float:
+        """An estimate during Stokes steps."""
+        return self.stokes.estimate if self.stokes and self.stokes_phase else self.gauge.residual
 
     def mismatch(self, rates: Vector) -> str:
         """How the first step after a resume differs from the last one before, if it does."""
@@ -92,13 +121,18 @@ class Steady:
         return RunEnded(Status.CONVERGED, f"converged at step {self.map.step}.")
 
     def _advance(self) -> RunEnded | None:
+        if self.stokes and self.stokes_phase == "stepping":
+            if reason := self.stokes.advance():
+                self._pass_to_strides(reason)
+            self.accuracy.guide = self.stokes.estimate
+            return None
         if self.map.done:
             return None
         plain = self._recovery.plain_until > 0
         steps = self.map.advance(
             int(min(self._limits.steps_left, self._journal.most_steps())),
             () if plain else self.accuracy.for_marching,
-            wary=self.corrector.corrections > 0 and not plain,
+            wary=self.corrector.corrections > 0 and not (plain or self.map.settling),
         )
         self._record(steps)
         if steps.trouble:
@@ -109,6 +143,7 @@ class Steady:
 
     def _record(self, steps: Steps) -> Vector:
         residuals = self.gauge.read(steps)
+        self._choice.add(steps)
         self._journal.add_steps(steps, residuals)
         return residuals
 
@@ -116,7 +151,11 @@ class Steady:
         """Ends one application of the map, and begins the next."""
         state, gauge = self.map.result(), self.gauge
         shape = gauge.measure(state) if self._measurement_due() else None
-        if trouble := self._recovery.straying(gauge, self._settings.tol):
+        if (
+            trouble := ""
+            if self.stokes_phase
+            else self._recovery.straying(gauge, self._settings.tol)
+        ):
             return self._recover(trouble, may_damp=False)
         if end := self._stall.runaway():
             return end
@@ -124,12 +163,16 @@ class Steady:
             self.best.offer(state, gauge, self.map.step)
         if self._stall.note_residual():
             self._recovery.note_gain()
-        if end := self._check_stall():
+        if end := None if self.stokes_phase else self._check_stall():
             return end
         if self._settings.method != "none" and (vanishing := gauge.take_vanishing()):
             self._journal.note(f"trying zero for what has all but vanished: {', '.join(vanishing)}")
             self.corrector.kernel.reset()
             self.map.retreat(gauge.norms.without(vanishing, state), corrected=False, afresh=True)
+            if self.stokes and self.stokes_phase:
+                self.stokes.reset()
+        elif self._stokes_take_turn(state):
+            self.map.begin(state, corrected=False)
         elif self._is_worth_learning(shape):
             try:
                 following = self._correct(state)
@@ -142,6 +185,28 @@ class Steady:
             self.map.renew()
         self._mark_anchor()
         return None
+
+    def _stokes_take_turn(self, state: Vector) -> bool:
+        stokes, gauge = self.stokes, self.gauge
+        if not stokes or stokes.stokes_spent or self.map.step < self._settings.start:
+            return False
+        if self.stokes_phase:
+            if reason := stokes.review(state):
+                self._pass_to_strides(reason)
+            return True
+        slow = self._choice.is_too_slow(gauge.residual, gauge.crossing_steps, stokes=False)
+        if (stokes.stokes_steps and not slow) or self._recovery.plain_until:
+            return False
+        self._journal.note("taking Stokes steps" + " again, since strides gain too little" * slow)
+        self._choice.pass_turn(to_stokes=True)
+        stokes.begin(state)
+        return True
+
+    def _pass_to_strides(self, reason: str) -> None:
+        self._journal.note(f"leaving Stokes steps for strides: {reason}")
+        self._choice.pass_turn(to_stokes=False)
+        self.corrector.kernel.reset()
+        self._give_new_chance()
 
     def _measurement_due(self) -> bool:
         due = self.map.step - self.gauge.scaled_at >= _STEPS_BETWEEN_MEASUREMENTS
@@ -192,6 +257,9 @@ class Steady:
         return None
 
     def _recover(self, trouble: str, may_damp: bool = True) -> RunEnded | None:
+        if self.stokes and self.stokes_phase:
+            self.stokes.stokes_phase = ""
+            self._pass_to_strides(f"their state led to {trouble}")
         # What was measured in the trouble is forgotten with it.
         self.gauge.restore(self.at_anchor)
         self.accuracy.guide = self.at_anchor.get("guide", 0.0)

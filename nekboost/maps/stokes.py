@@ -1,0 +1,54 @@
+"""One first-order step far beyond the CFL limit, as a map of the fields and the pressure.
+
+It is useless for marching, but close to the inverse Jacobian in its viscous part.
+"""
+
+import time
+
+import numpy as np
+
+from nekboost.maps.driver import Driver
+from nekboost.maps.map import Steps
+from nekboost.maps.strides import Strides
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Order, Vector
+
+
+class StokesSteps:
+    """Its steps count with those of `strides`, and take none of the case's time."""
+
+    def __init__(self, driver: Driver, strides: Strides, layout: Layout) -> None:
+        self._driver, self._strides, self._layout = driver, strides, layout
+        self._size = layout.size_of(layout.core)
+
+    def apply(
+        self, state: Vector, dt: float, tolerances: tuple[float, ...], renew: bool
+    ) -> tuple[Steps, Vector | None]:
+        """The step, and the change that it makes; None if it blew up."""
+        began = time.monotonic()
+        self._driver.load(
+            state,
+            clock=(self._strides.time, *[dt] * 4),
+            renew=renew,
+            clear_projection=True,
+        )
+        report = self._driver.execute(
+            Order(1, return_state=True, tolerances=tolerances, stokes=True)
+        )
+        steps = Steps(self._strides.step + 1, report.records, True, report.trouble)
+        change = None if report.state is None or not len(report.records) else report.state - state
+        return steps._replace(seconds=time.monotonic() - began, work=report.work), change
+
+    def count(self, steps: Steps) -> None:
+        self._strides.step += len(steps.records)
+
+    def core_of(self, state: Vector) -> Vector:
+        return state[: self._size]
+
+    def whole(self, core: Vector) -> Vector:
+        """With room for a past, which the solver fills when it loads with `flatten`."""
+        return np.concatenate([core, np.zeros(self._layout.size - self._size)])
+
+    def hand_to_strides(self, core: Vector) -> None:
+        self._strides.retreat(self.whole(core), corrected=False, afresh=True)
+        self._driver.ask(flatten=True, renew=True)
