@@ -157,8 +157,6 @@ class Settings:
 
     def inherit(self, stored: Mapping[str, Any]) -> "Settings":
         """These settings, with what was left unset taken from an earlier run's."""
-        # The first release knew only strides.
-        stored = {"stepping": "strides", **stored}
         # Of two settings that exclude each other, the one given now holds.
         if self.stepping == "stokes":
             stored = {
@@ -166,8 +164,8 @@ class Settings:
                 for name, value in stored.items()
                 if name not in ("stride", "long_steps")
             }
-        elif self.conflict_with_stokes() and stored["stepping"] == "stokes":
-            stored |= {"stepping": "auto"}
+        elif self.conflict_with_stokes() and stored.get("stepping") == "stokes":
+            stored = {**stored, "stepping": "auto"}
         unset = {
             name: stored[name]
             for name, option in OPTIONS.items()

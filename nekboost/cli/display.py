@@ -89,8 +89,10 @@ def show_summary(summary: dict[str, Any]) -> None:
         return
     _say(f"  {_line(summary)}")
     if "stride" in summary:
+        stokes = summary.get("stokes_steps")
         _say(
-            f"  stride {summary['stride']}, window {summary['window']}: "
+            f"  {f'{stokes} Stokes steps; ' if stokes else ''}"
+            f"stride {summary['stride']}, window {summary['window']}: "
             f"{summary['corrections']} corrections, {summary['rejected']} rejected, "
             f"{summary['dampings']} damped, {summary['rollbacks']} rolled back"
         )

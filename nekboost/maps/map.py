@@ -25,6 +25,8 @@ class Map(Protocol):
     #: The solver's steps so far, and in one application.
     step: int
     stride: int
+    #: Steps taken in this application.
+    offset: int
     #: The state that this application began with, and whether it was a recombined one.
     anchor: Vector | None
     corrected: bool

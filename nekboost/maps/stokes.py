@@ -45,10 +45,6 @@ class StokesSteps:
     def core_of(self, state: Vector) -> Vector:
         return state[: self._size]
 
-    def whole(self, core: Vector) -> Vector:
-        """With room for a past, which the solver fills when it loads with `flatten`."""
-        return np.concatenate([core, np.zeros(self._layout.size - self._size)])
-
     def hand_to_strides(self, core: Vector) -> None:
-        self._strides.retreat(self.whole(core), corrected=False, afresh=True)
-        self._driver.ask(flatten=True, renew=True)
+        past = np.zeros(self._layout.size - self._size)
+        self._strides.adopt(np.concatenate([core, past]))

@@ -26,6 +26,8 @@ class Strides(Saved):
     offset: int = 0
     settling: bool = False
     corrected: bool = False
+    #: The state has no past of this scheme yet; the solver makes one up as it loads.
+    flat: bool = False
 
     def __init__(self, driver: Driver, description: Description) -> None:
         self._driver, self._description = driver, description
@@ -63,11 +65,11 @@ class Strides(Saved):
         self.stride, self.offset, self.settling, self.corrected = stride, 0, True, False
 
     def resume(
-        self, state: Vector, anchor: Vector | None, flatten: bool, tolerances: tuple[float, ...]
+        self, state: Vector, anchor: Vector | None, tolerances: tuple[float, ...]
     ) -> Vector | None:
         """Returns each field's rate in a trial step, if that should equal the last one saved."""
         driver, self.anchor, count = self._driver, anchor, self._description.history_steps
-        trial = None
+        trial, flatten = None, self.flat
         if count:
             # The case first sets itself up from its own start, as it did in the first run. These
             # steps are of lower order, too.
@@ -81,6 +83,8 @@ class Strides(Saved):
                 if attempt and 0.8 <= trial[0, DT] / self.dt <= 1.25:
                     break
         driver.load(state, clock=self.clock, clear_projection=bool(count), flatten=flatten)
+        if flatten and self._description.can("renew"):
+            self.renew()
         calm = self.offset >= self.check_steps or not (self.corrected or self.settling)
         if trial is None or not (len(trial) and calm) or flatten:
             return None
@@ -112,7 +116,7 @@ class Strides(Saved):
         first, began = self.step + 1, time.monotonic()
         report = self._driver.execute(order)
         if len(report.records):
-            self.step += len(report.records)
+            self.step, self.flat = self.step + len(report.records), False
             self.time, self.clock = float(report.records[-1, TIME]), report.clock
         after_jump = self.corrected and self.offset == 0
         seconds = time.monotonic() - began
@@ -134,9 +138,16 @@ class Strides(Saved):
 
     def retreat(self, state: Vector, corrected: bool, afresh: bool) -> None:
         self.clock = [self.time, *(self._clock_at_anchor or self.clock)[1:]]
+        self.flat = False
         self._driver.load(state, clock=self.clock, clear_projection=True)
         self.begin(state, corrected)
         self.settling = afresh and bool(self.check_steps)
+
+    def adopt(self, state: Vector) -> None:
+        """Goes on from the fields and the pressure of this state, as a restart would."""
+        self.retreat(state, corrected=False, afresh=True)
+        self.flat = True
+        self._driver.ask(flatten=True, renew=True)
 
     def begin_check(self) -> None:
         self._before_check = self.state()

@@ -1,6 +1,7 @@
 """How much memory the server may use, and the window that fits in it."""
 
 import resource
+import socket
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import psutil
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.settings import Settings
+from nekboost.state.shards import Shards
 
 #: The rest is left for the solver's untouched arrays, file buffers and other programs.
 _SHARE_OF_FREE = 0.8
@@ -44,6 +46,18 @@ def _room_in_control_groups(
                 yield int((folder / limit).read_text()) - int(usage[used])
             except (OSError, ValueError, KeyError):
                 continue
+
+
+def budget(settings: Settings, shards: Shards) -> int:
+    """For this shard."""
+    node = shards.gather(socket.gethostname())
+    return settings.memory or available() // node.count(node[shards.index])
+
+
+def fit(wanted: int, need: Callable[[int], int], room: int, shards: Shards) -> tuple[int, int]:
+    """The longest window up to `wanted` that fits on every shard, and the most that one needs."""
+    window = min(shards.gather(longest_window(wanted, need, room)))
+    return window, max(shards.gather(need(window)))
 
 
 def longest_window(wanted: int, need: Callable[[int], int], budget: int) -> int:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-REBUILD = "after `nekboost init` and a rebuild, since this binary has an older shim"
+REBUILD = "after `nekboost init` and a rebuild, with the shim's call first in userchk"
 #: In the order that blocks must be listed, so that each way of recombining takes a prefix.
 ROLE_ORDER = {"field": 0, "residual": 1, "carried": 1, "lag": 2, "explicit": 2}
 

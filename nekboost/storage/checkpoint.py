@@ -159,19 +159,19 @@ def _damage(path: Path, shards: Shards) -> str:
     return ""
 
 
-def _leave_long_steps(values: dict[str, Any]) -> bool:
-    """Format 1 could stop amid OIFS steps that were `leap` times as long as the case's."""
+def _migrate(values: dict[str, Any]) -> None:
+    """Format 1 knew only strides, and could stop amid OIFS steps `leap` times the case's."""
+    values.get("settings", {}).setdefault("stepping", "strides")
     progress = values.get("progress", {})
     if (leap := progress.pop("leap", 1)) == 1:
-        return False
+        return
     progress["clock"] = [progress["time"], *[progress["clock"][1] / leap] * 4]
-    progress |= {"offset": 0, "settling": True, "corrected": False, "path": []}
+    progress |= {"offset": 0, "settling": True, "corrected": False, "flat": True, "path": []}
     # Residuals of one scheme say nothing of the other's.
     progress |= dict.fromkeys(("best_residual", "gain_residual", "change"), math.inf)
     progress["gain_step"] = progress["step"]
     if values["history"]:
         values["history"]["scalars"]["pending"] = False
-    return True
 
 
 class Checkpoint:
@@ -183,8 +183,7 @@ class Checkpoint:
                 Status.BAD_CHECKPOINT, f"{path} comes from a newer nekboost. Upgrade to resume it."
             )
         self.values: dict[str, Any] = self._manifest["values"]
-        #: The past levels in the state do not belong to the scheme that goes on from it.
-        self.other_scheme = _leave_long_steps(self.values)
+        _migrate(self.values)
         self.description = Description.parse(json.dumps(self._manifest["description"]))
 
     def _load(self, name: str, shard: int) -> Any:
@@ -196,10 +195,12 @@ class Checkpoint:
         meshes = ([np.array(self._load(part, shard)) for part in parts] for shard in range(count))
         return [Layout(self.description, e, f, c, np.empty(0)) for e, f, c in meshes]
 
-    def state(self, name: str, layout: Layout) -> Vector | None:
+    def state(self, name: str, layout: Layout, blocks: Sequence[Block] = ()) -> Vector | None:
+        """Of these leading blocks, or of all."""
         if f"{name}.0.npy" not in self._manifest["checksums"]:
             return None
-        self.read_into(name, state := np.empty(layout.size), layout, layout.description.blocks)
+        blocks = blocks or layout.description.blocks
+        self.read_into(name, state := np.empty(layout.size_of(blocks)), layout, blocks)
         return state
 
     def require_fit(self, layout: Layout, total_elements: int) -> None:

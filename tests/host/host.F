@@ -5,18 +5,23 @@ c        u' = a(x) - (b+1) u + u u v + D u'',  v' = b u - u u v + D v'',
 c     with closed ends and a(x) = 1 + 0.2 cos(pi x). At b = 2.6 the
 c     steady state is unstable, and marching ends on a limit cycle.
 c     u and v are vx and vy. An optional scalar relaxes to 1000 u.
+c     A Stokes step is an Euler step with the diffusion implicit.
 c     The namelist file host.nml sets the size, and faults to inject.
 #include "nekboost.inc"
 
       module host_settings
       integer :: elements = 8, steps = 100000, step_ms = 0
       integer :: nan_once = -1, nan_from = -1, skip_call = -1
-      real :: b = 2.6, length = 1., cfl_of_u = 0.1
+      real :: b = 2.6, length = 1., cfl_of_u = 0.1, u0 = 1.2, v0 = 2.6
+c     The rate at which u is pulled to what it was at step 0.
+      real :: sponge = 0.
+      real, allocatable :: first_u(:,:,:,:)
       logical :: heated = .false., calls_shim = .true.
       logical :: disk_is_full = .false.
       character(16) :: feature = ' '
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
+     $ ,u0,v0,sponge
       end module
 
       program host_solver
@@ -27,8 +32,11 @@ c     The namelist file host.nml sets the size, and faults to inject.
       include 'SIZE'
       include 'TOTAL'
 
+      allocate(first_u(lx1,ly1,lz1,lelt))
+      first_u = 0.
       call set_up
       if (calls_shim) call nekboost_step
+      first_u = vx
       do while (lastep.eq.0)
          istep = istep + 1
          if (istep.eq.nan_once .or. (nan_from.gt.0 .and.
@@ -72,8 +80,8 @@ c     Backwards and interleaved, so local order is not global order.
       tmult = 1.
       vtrans = 1.
       cpfld(1,:) = [b,1.]
-      vx = 1.2
-      vy = 2.6
+      vx = u0
+      vy = v0
       t = 900.
       dt = 0.01
       param(12) = -dt
@@ -91,25 +99,34 @@ c     Backwards and interleaved, so local order is not global order.
       session = 'host'
       end
 
-      subroutine advance
-      use host_settings
+      subroutine makef
+c     Only the past explicit terms, as when the history is rebuilt.
       implicit none
       include 'SIZE'
       include 'TOTAL'
       real, dimension(lx1,ly1,lz1,lelt) :: fx, fy, ft
+      abx2 = abx1
+      aby2 = aby1
+      call rates(abx1,aby1,ft)
+      return
+      entry makeq
+      vgradt2 = vgradt1
+      call rates(fx,fy,vgradt1)
+      end
 
-      call compute_cfl(courno,vx,vy,vz,dt)
-      nbd = min(istep,3)
-      dtlag = dt
-      time = time + dt
+      subroutine rates(fx,fy,ft)
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      real, dimension(lx1,ly1,lz1,lelt), intent(out) :: fx, fy, ft
+
       call diffuse(fx,vx)
       call diffuse(fy,vy)
       fx = fx + 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
+      fx = fx + sponge*(first_u - vx)
       fy = fy + b*vx - vx*vx*vy
       ft = 1000*vx - t(:,:,:,:,1)
-      call step(vx,vxlag,fx,abx1,abx2)
-      call step(vy,vylag,fy,aby1,aby2)
-      if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
 
       contains
 
@@ -127,6 +144,56 @@ c     Backwards and interleaved, so local order is not global order.
          k = lx1*(lglel(e)-1)
          rate(:,e) = 0.002*(n/length)**2*(line(k:k+lx1-1)
      $             - 2*line(k+1:k+lx1) + line(k+2:k+lx1+1))
+      enddo
+      end subroutine
+
+      end
+
+      subroutine advance
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
+      include 'CTIMER'
+      real, dimension(lx1,ly1,lz1,lelt) :: fx, fy, ft
+
+      dt = abs(param(12))
+      call compute_cfl(courno,vx,vy,vz,dt)
+      nbd = min(istep,nbdinp)
+      dtlag = dt
+      time = time + dt
+      naxhm = naxhm + merge(20,2,param(27).lt.0)
+      call rates(fx,fy,ft)
+      if (param(27).lt.0) then
+         call smooth(fx)
+         call smooth(fy)
+      endif
+      call step(vx,vxlag,fx,abx1,abx2)
+      call step(vy,vylag,fy,aby1,aby2)
+      if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
+
+      contains
+
+      subroutine smooth(rate)
+c     Solves with one minus dt times the diffusion.
+      real, intent(inout) :: rate(lx1,lelt)
+      real line(lx1*nelgt), pivot(lx1*nelgt), side
+      integer e, i, n
+      n = lx1*nelgt
+      call gather_line(line,rate)
+      side = dt*0.002*(n/length)**2
+      pivot = 1 + 2*side
+      pivot([1,n]) = 1 + side
+      do i = 2,n
+         line(i) = line(i) + side/pivot(i-1)*line(i-1)
+         pivot(i) = pivot(i) - side**2/pivot(i-1)
+      enddo
+      line(n) = line(n)/pivot(n)
+      do i = n-1,1,-1
+         line(i) = (line(i) + side*line(i+1))/pivot(i)
+      enddo
+      do e = 1,nelt
+         rate(:,e) = line(lx1*(lglel(e)-1)+1:lx1*lglel(e))
       enddo
       end subroutine
 

@@ -58,18 +58,43 @@ c     over ranks, and operations that have no work to do on this line.
       end
 
       subroutine unused_on_a_line
-c     No points are shared between elements, and there is no OIFS.
+c     No points are shared between elements, and there is neither a
+c     pressure nor OIFS.
       entry dssum
       entry opdssum
       entry opcolv
       entry col2
       entry io_init
-      return
-      entry copy
-      entry opcopy
-      entry makef
-      entry makeq
+      entry ortho
       entry setup_convect
+      return
       entry setdt
-      error stop 'the host has no OIFS'
+      error stop 'the host has no variable time step'
+      end
+
+      subroutine copy(to,from,count)
+      integer count
+      real to(count), from(count)
+      to = from
+      end
+
+      subroutine opcopy(x,y,z,from_x,from_y,from_z)
+      include 'SIZE'
+      real, dimension(lx1*nelv) :: x, y, z, from_x, from_y, from_z
+      x = from_x
+      y = from_y
+      end
+
+      subroutine zero_pressure(values)
+      include 'SIZE'
+      real values(lx2*nelv)
+      entry sub3(values)
+      entry cdabdtp(values)
+      values = 0.
+      end
+
+      subroutine map12(values)
+      include 'SIZE'
+      real values(lx2)
+      values = 0.
       end

@@ -17,14 +17,11 @@ _CROSSINGS, _FEWEST_STEPS = 3, 1500
 _INEXACT_SHARE = 0.1
 
 
-def why_not_stokes(settings: Settings, description: Description) -> str:
-    """Empty if Stokes steps may be taken."""
-    if settings.stepping == "strides" or settings.conflict_with_stokes():
-        return "the settings"
+def wants_stokes(settings: Settings) -> bool:
+    """A command that tunes the paper's iteration gets that iteration, unless it says otherwise."""
     tuned = (settings.method, settings.every, settings.step_length, settings.inner_tolerances)
-    if settings.stepping == "auto" and tuned != ("robust", 1, 1.0, "follow"):
-        return "the settings"
-    return "" if description.can("stokes") else "the solver"
+    untuned = tuned == ("robust", 1, 1.0, "follow") and not settings.conflict_with_stokes()
+    return settings.stepping == "stokes" or (settings.stepping == "auto" and untuned)
 
 
 class Choice(Saved):

@@ -28,6 +28,7 @@ _GRACE = 12
 _AMPLIFICATION = 2.5
 _PROBE_MOVE = 0.01
 _EXPLODED = 1e4
+_LEAST_ERROR_FACTOR = 0.1
 
 
 class Continuation(Saved):
@@ -47,6 +48,10 @@ class Continuation(Saved):
     promised_norm: float = math.inf
     broken_promises: int = 0
     fruitless_cycles: int = 0
+    #: A factor on the solver's errors, which are the first suspects when a cycle is lost.
+    error_factor: float = 1.0
+    #: The size of F where the last cycle ended.
+    last_change: float = 0.0
 
     #: The arrays of its state.
     ARRAYS = ("point", "base", "base_change", "lowest", "lowest_change")
@@ -75,7 +80,16 @@ class Continuation(Saved):
     @property
     def resolution(self) -> float:
         """The smallest change that the next result must show."""
-        return min(self.lowest_norm, self.promised_norm)
+        return self.error_factor * min(self.lowest_norm, self.promised_norm)
+
+    @property
+    def next_shift(self) -> float:
+        """1/σ of the cycle that begins, if the map stays as it is."""
+        return self.uses_shift * self.last_change / (self.radius * self._size)
+
+    def expect(self, change: float) -> None:
+        """The size of F at the base, roughly."""
+        self.lowest_norm = self.promised_norm = change
 
     def tell(self, change: Vector | None) -> bool:
         """None is a blow-up. Returns whether this point is the cycle's best so far."""
@@ -98,7 +112,8 @@ class Continuation(Saved):
     def _probe(self, change: Vector) -> None:
         self.base_change = self.lowest_change = change
         self.base_norm = self.lowest_norm = self.promised_norm = norm = self.norm(change)
-        self.shift = self.uses_shift * norm / (self.radius * self._size)
+        self.last_change = norm
+        self.shift = self.next_shift
         share = min(1.0, _PROBE_MOVE * self._size / norm) if norm else 1.0
         self.point, self.point_is = self.base + share * change, "probe"
 
@@ -108,11 +123,12 @@ class Continuation(Saved):
         share = 1 / (max(1.0, gain / _AMPLIFICATION) + self.shift)
         self._corrector.start_stokes_history(self.cycle_sizes, share if share > 0 else 1.0)
         self.point, self.point_is = self.base, "iterate"
-        self._step(self.base_change, self.base_norm)
+        self._step(self.base_change.copy(), self.base_norm)
 
     def _iterate(self, change: Vector) -> bool:
         move = self.point - self.base
-        residual = change - self.shift * move if self.shift else change
+        residual, fields = change.copy(), slice(self._corrector.measured)
+        residual[fields] -= self.shift * move[fields]
         norm = self.norm(residual)
         if is_lowest := norm < self.lowest_norm:
             self.lowest, self.lowest_change, self.lowest_norm = self.point, change, norm
@@ -123,6 +139,8 @@ class Continuation(Saved):
         # A window that slid would forget what keeps the iteration from blowing up.
         full = self._corrector.kernel.columns >= self._corrector.stokes_window
         lost = self.broken_promises >= _GRACE or not norm < _EXPLODED * self.base_norm
+        if lost:
+            self.error_factor = max(self.error_factor / 3, _LEAST_ERROR_FACTOR)
         if solved or too_far or full or lost:
             self._end_cycle(solved)
         else:
@@ -130,6 +148,8 @@ class Continuation(Saved):
         return is_lowest
 
     def _step(self, residual: Vector, norm: float) -> None:
+        # The pressure only follows the fields: it has no σ, and takes its whole change.
+        residual[self._corrector.measured :] /= self._corrector.stokes_share
         try:
             self.point = self.point + self._corrector.recombine(residual)
             self.promised_norm = norm * self._corrector.kernel.predicted_reduction
@@ -150,4 +170,5 @@ class Continuation(Saved):
         elif solved:
             # A move that the radius has cut short says nothing of how far there is to go.
             self.uses_shift = not (is_small and self.norm(self.lowest_change) < self.base_norm / 2)
+        self.last_change = self.norm(self.lowest_change) if accepted else self.last_change
         self.restart(self.lowest if accepted else self.base)

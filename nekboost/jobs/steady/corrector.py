@@ -58,7 +58,7 @@ class Corrector(Saved):
             )
         first = layout.spans[self.blocks[0].name].start
         self._span = slice(first, first + layout.size_of(self.blocks))
-        self._measured = layout.size_of(measured)
+        self.measured = layout.size_of(measured)
         self._lags = [
             (layout.spans[block.name], layout.spans[block.of])
             for block in description.with_role("lag")
@@ -73,17 +73,21 @@ class Corrector(Saved):
 
     def bytes_needed(self, window: int) -> int:
         size = self._span.stop - self._span.start
-        history = BoostConv.bytes_needed(size, window, self._measured)
+        history = BoostConv.bytes_needed(size, window, self.measured)
         return 8 * _STATE_COPIES * self._layout.size + history * (self._settings.method != "none")
 
     def stokes_bytes_needed(self, window: int) -> int:
         size, single = self._span.stop - self._span.start, self._settings.method == "robust"
-        history = BoostConv.bytes_needed(size, window, self._measured, single_precision=single)
+        history = BoostConv.bytes_needed(size, window, self.measured, single_precision=single)
         return 8 * (_STATE_COPIES * self._layout.size + _STOKES_COPIES * size) + history
 
     def start_stokes_history(self, sizes: Sequence[float], share: float) -> None:
         self.weighted_scales, self.stokes_share = sizes, share
         self._start_history()
+
+    def drop_history(self) -> None:
+        self.earlier_rejections += self.kernel.rejected
+        self.kernel, self.started, self.stokes_share = BoostConv(method="none"), False, 0.0
 
     def recombine(self, residual: Vector) -> Vector:
         xi = self.kernel.update(residual)
@@ -112,7 +116,7 @@ class Corrector(Saved):
                 method=settings.method,
                 every=1 if self.stokes_share else settings.every,
                 step_length=self.stokes_share or settings.step_length,
-                measured=self._measured,
+                measured=self.measured,
                 single_precision=bool(self.stokes_share),
                 reduce=self._shards.sum if self._shards.count > 1 else None,
             )

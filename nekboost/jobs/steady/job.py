@@ -1,4 +1,4 @@
-"""Applies a map and recombines its results until the state is steady."""
+"""Gives strides and Stokes steps their turns, and judges what they reach, until it is steady."""
 
 import math
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from nekboost.jobs.steady.gauge import Gauge
 from nekboost.jobs.steady.recovery import Best, Recovery
 from nekboost.jobs.steady.stokes_turn import StokesTurn
 from nekboost.jobs.steady.stopping import Limits, Stall
+from nekboost.jobs.steady.stride_turn import StrideTurn
 from nekboost.jobs.steady.tuning import Tuner
 from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.map import Map, Steps
@@ -29,7 +30,6 @@ from nekboost.state.saved import Saved
 from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
 
-_STEPS_BETWEEN_MEASUREMENTS = 50
 #: From one step to the next, the residual of one problem grows by less than this factor.
 _SAME_PROBLEM = 3
 
@@ -55,17 +55,18 @@ class Steady:
         self._tuner = None
         if isinstance(of, Strides):
             self._tuner = Tuner(of, gauge, self.corrector, journal.note)
-        self._choice, self.search = (
-            Choice(layout.description),
-            Continuation(gauge.norms, self.corrector),
+        self._strides = StrideTurn(
+            of, gauge, self.corrector, self._tuner, self._recovery, settings, journal.note
         )
+        self._choice = Choice(layout.description)
+        self.search = Continuation(gauge.norms, self.corrector)
         self.stokes = stokes and StokesTurn(
             stokes, of, self.search, gauge, self._choice, settings, layout.description, journal
         )
         self._parts = [part for part in vars(self).values() if isinstance(part, Saved)]
         self._has_state = bool(layout.description.with_role("field"))
         #: What `save` gave when the map's application began.
-        self.at_anchor: dict[str, Any] = {}
+        self._at_anchor: dict[str, Any] = {}
 
     def save(self) -> dict[str, Any]:
         return {name: value for part in self._parts for name, value in part.save().items()}
@@ -86,7 +87,7 @@ class Steady:
         if not keep_best:
             self.gauge.residual, self.gauge.rates = math.inf, ()
             self.best.forget()
-        self.corrector.kernel.reset()
+        self.corrector.drop_history()
         if self._tuner:
             self._tuner.start_over(self._settings)
         for part in (self._choice, self.search, self.stokes):
@@ -101,10 +102,29 @@ class Steady:
     @property
     def residual(self) -> float:
         """An estimate during Stokes steps."""
-        return self.stokes.estimate if self.stokes and self.stokes_phase else self.gauge.residual
+        is_unchecked = self.stokes_phase == "stepping" or (
+            self.stokes_phase and not self.map.offset
+        )
+        return self.stokes.estimate if self.stokes and is_unchecked else self.gauge.residual
 
-    def mismatch(self, rates: Vector) -> str:
+    def park(self) -> None:
+        """Makes the map's state the one to save, or to hand over."""
+        if self.stokes and self.stokes_phase == "stepping":
+            self.stokes.hand_over()
+
+    def last_whole(self) -> dict[str, Any]:
+        """What `save` gives at the map's anchor, which needs no solver."""
+        if not (self.stokes and self.stokes_phase):
+            return self._at_anchor
+        self.stokes.hand_over()
+        return self.save()
+
+    def mismatch(self, rates: Vector | None) -> str:
         """How the first step after a resume differs from the last one before, if it does."""
+        if self.stokes and self.stokes_phase == "stepping":
+            return self.stokes.mismatch()
+        if rates is None:
+            return ""
         then, now = self.gauge.residual, float(np.max(self.gauge.factors * rates))
         # The solver's errors are in proportion to the guide, and can hide or feign a residual.
         if not now > _SAME_PROBLEM * max(then, self.accuracy.guide, self._settings.tol):
@@ -150,12 +170,8 @@ class Steady:
     def _conclude(self) -> RunEnded | None:
         """Ends one application of the map, and begins the next."""
         state, gauge = self.map.result(), self.gauge
-        shape = gauge.measure(state) if self._measurement_due() else None
-        if (
-            trouble := ""
-            if self.stokes_phase
-            else self._recovery.straying(gauge, self._settings.tol)
-        ):
+        shape, is_check = self._strides.measure(state), bool(self.stokes_phase)
+        if not is_check and (trouble := self._recovery.straying(gauge, self._settings.tol)):
             return self._recover(trouble, may_damp=False)
         if end := self._stall.runaway():
             return end
@@ -163,24 +179,21 @@ class Steady:
             self.best.offer(state, gauge, self.map.step)
         if self._stall.note_residual():
             self._recovery.note_gain()
-        if end := None if self.stokes_phase else self._check_stall():
+        if not is_check and (end := self._check_stall()):
             return end
         if self._settings.method != "none" and (vanishing := gauge.take_vanishing()):
             self._journal.note(f"trying zero for what has all but vanished: {', '.join(vanishing)}")
             self.corrector.kernel.reset()
             self.map.retreat(gauge.norms.without(vanishing, state), corrected=False, afresh=True)
-            if self.stokes and self.stokes_phase:
+            if self.stokes and is_check:
                 self.stokes.reset()
         elif self._stokes_take_turn(state):
             self.map.begin(state, corrected=False)
-        elif self._is_worth_learning(shape):
+        else:
             try:
-                following = self._correct(state)
+                self._strides.go_on(state, shape)
             except NonFiniteResidual:
                 return self._recover(NOT_FINITE, may_damp=False)
-            self.map.begin(following, self.corrector.kernel.predicted_reduction < 1)
-        else:
-            self.map.begin(state, corrected=False)
         if self._settings.method != "none" and self.accuracy.renewal_due():
             self.map.renew()
         self._mark_anchor()
@@ -195,7 +208,7 @@ class Steady:
                 self._pass_to_strides(reason)
             return True
         slow = self._choice.is_too_slow(gauge.residual, gauge.crossing_steps, stokes=False)
-        if (stokes.stokes_steps and not slow) or self._recovery.plain_until:
+        if (stokes.stokes_dt and not slow) or self._recovery.plain_until:
             return False
         self._journal.note("taking Stokes steps" + " again, since strides gain too little" * slow)
         self._choice.pass_turn(to_stokes=True)
@@ -205,38 +218,12 @@ class Steady:
     def _pass_to_strides(self, reason: str) -> None:
         self._journal.note(f"leaving Stokes steps for strides: {reason}")
         self._choice.pass_turn(to_stokes=False)
-        self.corrector.kernel.reset()
+        self.corrector.drop_history()
         self._give_new_chance()
-
-    def _measurement_due(self) -> bool:
-        due = self.map.step - self.gauge.scaled_at >= _STEPS_BETWEEN_MEASUREMENTS
-        new = self.map.settling or not self.gauge.scales
-        return not self.corrector.takes_own_residual and (due or new or not self.corrector.short)
-
-    def _is_worth_learning(self, shape: tuple[float, float] | None) -> bool:
-        settings, corrector, tuner = self._settings, self.corrector, self._tuner
-        learns = corrector.takes_own_residual or not self.map.settling
-        if learns and shape and tuner:
-            chord, path = shape
-            if not corrector.short:
-                tuner.prune_history(chord)
-            if settings.stride is None:
-                learns = tuner.keeps_stride(chord / path if path else 1.0)
-        begun = self.map.step >= settings.start and not self._recovery.plain_until
-        return learns and begun and settings.method != "none"
-
-    def _correct(self, state: Vector) -> Vector:
-        self.corrector.follow_sizes(self.gauge.working_sizes, self._journal.note)
-        anchor = state if self.map.anchor is None else self.map.anchor
-        following = self.corrector.correct(anchor, state)
-        if self._tuner:
-            self._tuner.note_promise()
-        self._recovery.remember((anchor, state))
-        return following
 
     def _mark_anchor(self) -> None:
         self.gauge.path = ()
-        self.at_anchor = self.save()
+        self._at_anchor = self.save()
 
     def _give_new_chance(self) -> None:
         self._stall.give_new_chance()
@@ -261,8 +248,8 @@ class Steady:
             self.stokes.stokes_phase = ""
             self._pass_to_strides(f"their state led to {trouble}")
         # What was measured in the trouble is forgotten with it.
-        self.gauge.restore(self.at_anchor)
-        self.accuracy.guide = self.at_anchor.get("guide", 0.0)
+        self.gauge.restore(self._at_anchor)
+        self.accuracy.guide = self._at_anchor.get("guide", 0.0)
         end = None
         if not (may_damp and self._recovery.damp(trouble)):
             end = self._recovery.roll_back(trouble)

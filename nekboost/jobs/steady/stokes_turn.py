@@ -19,11 +19,11 @@ from nekboost.state.scales import or_one, out_of_proportion
 
 #: A step spans from this share of the time to cross the domain up to all of it: as much as
 #: Helmholtz solves of so many iterations pay for.
-_SHORTEST, _ITERATIONS = 1 / 8, 28
+_SHORTEST, _ITERATIONS = 1 / 16, 28
 _STEPS_AT_REST = 1e4
-#: The solver's errors, as a share of the change that must show.
-_ERROR_SHARE = 0.1
-_FIELD_SHARE = 1.0
+#: The solver's errors, as shares of the change that must show. A Helmholtz solver stops on its
+#: residual, of which the step damps most, so it can have the larger one.
+_DIVERGENCE_SHARE, _FIELD_SHARE = 0.1, 0.3
 #: The Stokes residual falls by at most this between checks: if it is the case's own, and if not.
 _FALL_IF_EXACT, _FALL_IF_INEXACT = 300, 10
 _MOST_FRUITLESS_CYCLES = 6
@@ -71,11 +71,6 @@ class StokesTurn(Saved):
         """Of the case's own residual at the best point."""
         return self.stokes_residual * self.calibration if self.calibration else self._gauge.residual
 
-    @property
-    def best_state(self) -> Vector:
-        """Without a past."""
-        return self._steps.whole(self._search.lowest)
-
     def begin(self, state: Vector) -> None:
         """From a state that the case's own scheme has just judged."""
         self._search.restart(self._steps.core_of(state))
@@ -105,8 +100,16 @@ class StokesTurn(Saved):
         reason = self._reason_to_pass()
         if reason or self._check_is_due():
             self.stokes_phase = "" if reason else "checking"
-            self._steps.hand_to_strides(search.lowest)
+            self.hand_over()
         return reason
+
+    def hand_over(self) -> None:
+        self._steps.hand_to_strides(self._search.lowest)
+
+    def reset(self) -> None:
+        count = self.stokes_steps
+        super().reset()
+        self.stokes_steps = count
 
     def review(self, state: Vector) -> str:
         """After a check, which ended in this state. Returns as `advance` does."""
@@ -135,6 +138,7 @@ class StokesTurn(Saved):
         if search.point_is == "base":
             return ""
         _, change = self._apply(search.lowest, search.resolution, renew=True)
+        self.hand_over()
         if change is not None and search.norm(change) <= 3 * search.norm(search.lowest_change):
             return ""
         return "the first residual after resuming is several times the one saved"
@@ -142,8 +146,11 @@ class StokesTurn(Saved):
     def _apply(self, state: Vector, resolution: float, renew: bool) -> tuple[Steps, Vector | None]:
         sizes, norms = or_one(self._search.cycle_sizes), self._gauge.norms
         floor = np.finfo(float).eps * sizes[0]
-        error = _ERROR_SHARE * max(resolution, floor) / self.stokes_dt
-        tolerances = (error / norms.cell, *(_FIELD_SHARE * error * sizes / sizes[0]).tolist())
+        error = max(resolution, floor) / self.stokes_dt
+        tolerances = (
+            _DIVERGENCE_SHARE * error / norms.cell,
+            *(_FIELD_SHARE * error * sizes / sizes[0]).tolist(),
+        )
         return self._steps.apply(state, self.stokes_dt, tolerances, renew)
 
     def _choose_dt(self) -> None:
@@ -153,18 +160,17 @@ class StokesTurn(Saved):
             crossing = min(crossing, norms.extent / search.cycle_sizes[0])
         paid_for = self.stokes_dt * (_ITERATIONS / max(self.stokes_iterations, 1.0)) ** 2
         earlier = self.stokes_dt
-        self.stokes_dt = max(
-            min(paid_for, 2 * earlier, crossing), _SHORTEST * crossing, self._own.dt
-        )
+        dt = max(min(paid_for, 2 * earlier, crossing), _SHORTEST * crossing)
+        if self.calibration and search.next_shift:
+            # A step much longer than the implicit one that it serves only costs more.
+            dt = min(dt, 2 * earlier / search.next_shift)
+        self.stokes_dt = max(dt, self._own.dt)
         if self.calibration:
-            search.lowest_norm = search.promised_norm = search.resolution * min(
-                1, self.stokes_dt / earlier
-            )
+            search.expect(search.last_change * min(1, self.stokes_dt / earlier))
         else:
             # The change is at least that of one of the case's own steps.
-            relative = np.array(self._gauge.rates) / or_one(search.cycle_sizes)
-            change = float(relative.max()) * or_one(search.cycle_sizes)[0] * self._own.dt
-            search.lowest_norm = search.promised_norm = change
+            sizes = or_one(search.cycle_sizes)
+            search.expect(float(np.max(self._gauge.rates / sizes)) * sizes[0] * self._own.dt)
 
     def _calibrate(self) -> None:
         self.checked_residual = self.stokes_residual
