@@ -29,7 +29,9 @@ c     Carries out orders until one needs time steps, or ends the run.
          if (.not.nb_ordered(nb_stokes)) call nekboost_leave_stokes
          if (nb_ordered(nb_set_clock)) call nekboost_set_clock(values)
          if (nb_ordered(nb_stokes)) call nekboost_enter_stokes
-         call nekboost_set_tolerances(values(9),values(10))
+         if (nb_ordered(nb_set_clock) .and. .not.nb_in_stokes)
+     $      call nekboost_drop_unit_flow
+         nb_allowed(0:nb_fields) = values(9:9+nb_fields)
          if (nb_ordered(nb_clear_projection))
      $      call nekboost_clear_projection
          trouble = 0

@@ -30,6 +30,10 @@ c     The settings of the case, for when the server hands them back.
       real, allocatable :: nb_case_restol(:)
       logical nb_fixed_dt
       logical :: nb_tolerances_set = .false., nb_in_stokes = .false.
+      real nb_allowed(0:ldimt1)
+c     Steps to come that may solve for the flow at unit forcing.
+      integer :: nb_unit_steps = 0
+      real :: nb_last_dt = 0.
       real nb_own_reals(6), nb_stokes_time
       integer nb_own_integers(2+ldimt)
       logical nb_own_oifs

@@ -35,7 +35,7 @@ c-----------------------------------------------------------------------
 c     The server speaks of errors in rates of change; 0 means that the
 c     tolerances of the case hold.
       real, intent(in) :: divergence_rate, rates(*)
-      real glmin
+      real glmin, factor
       real, allocatable, save :: density(:)
       integer k, field
 
@@ -59,9 +59,11 @@ c     tolerances of the case hold.
       endif
       nb_tolerances_set = .true.
       restol(nb_ifield) = rates(1:nb_fields)*density
+      factor = nekboost_unit_flow_factor()
+      if (factor.lt.1) restol(1) = max(factor*restol(1),1.e-14)
       param(22) = restol(nb_ifield(1))
 c     PnPn bounds the rate of the divergence, PnPn-2 its size.
-      tolpdf = divergence_rate*merge(1.,dt,ifsplit)
+      tolpdf = divergence_rate*merge(factor,dt,ifsplit)
       param(21) = tolpdf
       end
 c-----------------------------------------------------------------------

@@ -17,6 +17,7 @@
      $      'step, as the first statement of userchk.')
          entered = dnekclock()
          nb_solver_seconds = nb_solver_seconds + entered - nb_left
+         call nekboost_follow_unit_flow
          nb_work = nb_work + max(0,nekboost_counts() - nb_counts)
          if (nb_in_stokes) call nekboost_finish_stokes_step
          call nekboost_record_step(trouble)
@@ -25,6 +26,8 @@
             call nekboost_obey
          endif
       endif
+      if (nb_mode.eq.nb_coupled)
+     $   call nekboost_set_tolerances(nb_allowed(0),nb_allowed(1:))
       nb_istep = istep
       nb_counts = nekboost_counts()
       nb_left = dnekclock()

@@ -95,13 +95,15 @@ def draw(seed: int, number: int) -> Problem:
     unit = speed / time * max(1, 1 / reynolds)
     if heating != "none":
         unit *= max(1, 1 / speed)
+    # Nek5000 solves a flow at unit forcing to the same tolerance, whatever the units.
+    tolerance = 1e-12 * (min(unit, 1) if flow == "flow-rate" else unit)
     par = [
         f"[GENERAL]\n{{general}}\ndt = {dt!r}\nwriteInterval = 10000000\n{_SCHEMES[scheme]}",
         "variableDt = no" * (scheme != "variable"),
         f"constFlowRate = X\nmeanVelocity = {speed * 2 / 3!r}" * (flow == "flow-rate"),
         *(f"userParam{k:02d} = {float(v)!r}" for k, v in enumerate(values.values(), 1)),
         f"[PRESSURE]\nresidualTol = {1e-12 / time!r}\nresidualProj = {rng.choice(['yes', 'no'])}",
-        f"[VELOCITY]\nviscosity = {viscosity!r}\ndensity = 1\nresidualTol = {1e-12 * unit!r}",
+        f"[VELOCITY]\nviscosity = {viscosity!r}\ndensity = 1\nresidualTol = {tolerance!r}",
         f"[TEMPERATURE]\nconductivity = {conductivity!r}\nrhoCp = 1\n"
         f"residualTol = {1e-12 * size / time!r}" * (heating != "none"),
     ]

@@ -98,3 +98,16 @@ def test_an_interruption_keeps_the_pairs_and_makes_none_across_it():
     assert accelerator.columns == 3
     accelerator.update(rng.standard_normal(20))
     assert accelerator.columns == 4
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1.0, 1e20])
+def test_a_history_in_single_precision_gives_the_same_steps_to_five_digits(scale):
+    rng = np.random.default_rng(5)
+    double, single = BoostConv(6), BoostConv(6, single_precision=True)
+    for residual in scale * rng.standard_normal((30, 200)):
+        assert single.update(residual) / scale == pytest.approx(
+            double.update(residual) / scale, abs=1e-5
+        )
+    assert single.export_state().rows["basis"].dtype == np.float32
+    halved = BoostConv.bytes_needed(10**6, 100, single_precision=True)
+    assert halved < 0.52 * BoostConv.bytes_needed(10**6, 100)

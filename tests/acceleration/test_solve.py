@@ -86,3 +86,20 @@ def test_relative_tolerance_norm_and_callback():
 def test_mistakes_are_named(step, start, options, message):
     with pytest.raises(ValueError, match=message):
         solve(step, start, **options)
+
+
+@pytest.mark.parametrize("method", ["robust", "classical"])
+@pytest.mark.parametrize("window", [1, 3, 7])
+@pytest.mark.parametrize("stiffness", [1e3, 1e30, 1e150])
+def test_overflow_in_the_kernel_is_divergence(method, window, stiffness):
+    matrix = stiffness * (2 * np.eye(20) - np.eye(20, k=1) - np.eye(20, k=-1))
+    with np.errstate(all="ignore"):
+        result = solve(
+            lambda x: x + matrix @ (1 - x),
+            np.zeros(20),
+            window=window,
+            method=method,
+            max_steps=10**4,
+        )
+    assert result.status == "diverged"
+    assert np.isfinite(result.x).all()

@@ -15,13 +15,16 @@ c     The namelist file host.nml sets the size, and faults to inject.
       real :: b = 2.6, length = 1., cfl_of_u = 0.1, u0 = 1.2, v0 = 2.6
 c     The rate at which u is pulled to what it was at step 0.
       real :: sponge = 0.
+c     The scalar starts at t0 + t0_slope x.
+      real :: t0 = 900., t0_slope = 0., t_feed = 1000., t_decay = 1.
+      real :: t_source = 0.
       real, allocatable :: first_u(:,:,:,:)
       logical :: heated = .false., calls_shim = .true.
       logical :: disk_is_full = .false.
       character(16) :: feature = ' '
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
-     $ ,u0,v0,sponge
+     $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source
       end module
 
       program host_solver
@@ -82,7 +85,7 @@ c     Backwards and interleaved, so local order is not global order.
       cpfld(1,:) = [b,1.]
       vx = u0
       vy = v0
-      t = 900.
+      t(:,:,:,:,1) = t0 + t0_slope*xm1
       dt = 0.01
       param(12) = -dt
       param(99) = -1
@@ -126,7 +129,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
       fx = fx + 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
       fx = fx + sponge*(first_u - vx)
       fy = fy + b*vx - vx*vx*vy
-      ft = 1000*vx - t(:,:,:,:,1)
+      ft = t_source + t_feed*vx - t_decay*t(:,:,:,:,1)
 
       contains
 

@@ -20,7 +20,7 @@ RATES = np.array([3.2, 3.5, 3.8])
 class Function(Saved):
     step: int = 0
     done: bool = False
-    stride, dt, check_steps = 1, 1.0, 0
+    stride, offset, dt, check_steps = 1, 0, 1.0, 0
     exhausted, settling, corrected = False, False, False
 
     def __init__(self, function, start):

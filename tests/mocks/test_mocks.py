@@ -127,3 +127,11 @@ def test_the_demo_never_writes_among_other_files(tmp_path):
     result = nekboost("demo", "--out", "a.mtx")
     assert result.exit_code == 2
     assert "is a file" in result.output
+
+
+def test_overflow_in_the_server_is_divergence(tmp_path):
+    entries = [f"{k} {k} 2e3" for k in range(1, 21)] + [f"{k + 1} {k} -1e3" for k in range(1, 20)]
+    header = "%%MatrixMarket matrix coordinate real symmetric\n20 20 39\n"
+    (tmp_path / "stiff.mtx").write_text(header + "\n".join(entries))
+    assert nekboost("mock", "linear", "stiff.mtx", "--scheme", "richardson").exit_code == 8
+    assert read_summary("nekboost.out")["status"] == "diverged"

@@ -2,6 +2,7 @@
 
 import resource
 import signal
+import sys
 import time
 
 import pytest
@@ -225,3 +226,16 @@ def test_a_foreign_file_in_the_output_folder_is_left_alone(place, name):
     process = place.start(*NEKBOOST, "serve", "--out", ".", "--resume")
     assert_ends(place, process, Status.BAD_INPUT, name)
     assert (place.folder / name).read_text() == "mine"
+
+
+@pytest.mark.parametrize("where", ["Gauge.follow", "Session.figures", "Ranks.dismiss"])
+def test_a_fault_of_our_own_leaves_a_status_and_no_traceback(case, where):
+    program = (
+        "from nekboost.cli import main; from nekboost.jobs.steady.gauge import Gauge; "
+        "from nekboost.server.session import Session; from nekboost.wire.ranks import Ranks; "
+        f"{where} = lambda *_: 1 / 0; main()"
+    )
+    process = case.finish(case.start(sys.executable, "-c", program, "run", "--", *case.solver()))
+    assert "a fault in nekboost itself" in process.text
+    assert case.summary["exit_code"] == process.returncode
+    assert "ZeroDivisionError" in (case.out / "events.log").read_text()

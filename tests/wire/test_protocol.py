@@ -23,7 +23,9 @@ DESCRIPTION = ModelSolver().description
 HELLO = Hello(
     1, 4, DESCRIPTION, "a case", "/a/été", np.array([7, 3]), 1, np.ones((2, 3)), np.ones(2 * SIZE)
 )
-REPORT = Report(np.arange(8.0).reshape(2, 4), ReportFlag.HAS_STATE, None, (1, 2, 3, 4, 5), 6, 7, 8)
+REPORT = Report(
+    np.arange(8.0).reshape(2, 4), ReportFlag.HAS_STATE, None, (1, 2, 3, 4, 5), 6, 7, 8, (9, 10)
+)
 
 
 def wire(frames):
@@ -48,7 +50,7 @@ def test_a_hello_survives_the_wire():
 def test_an_order_survives_the_wire():
     state = np.arange(7.0)
     order = Order(
-        5, state, True, "_ab", (1, 2, 3, 4, 5), True, True, 0.7, 1.5, (1e-3, 1e-4), True, True
+        5, state, True, "_ab", (1, 2, 3, 4, 5), True, True, 0.7, 1.5, (1e-3, 1e-4), True, True, True
     )
     *head, tail = protocol.encode_order(TOKEN, 9, order, 1)
     frames = wire([*head, state[:3], state[3:], tail])
