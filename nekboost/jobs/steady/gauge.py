@@ -14,6 +14,8 @@ from nekboost.state.scales import LEAST_VARIATION, Scales, or_one
 _VANISHING = 1e-3
 #: No start is this far below the level of a uniform scalar that has a steady state.
 _RUNAWAY = 1e6
+#: A resolved flow changes by less than this share of its level in a step.
+_EXPLOSIVE = 0.01
 #: Changes per step below this share of a field's level are rounding errors.
 _ROUNDING = 1e-13
 
@@ -108,6 +110,14 @@ class Gauge(Saved):
         if self.norms.names[0] != "velocity" or not speed:
             return 0.0
         return min(self.norms.extent / speed / self._map.dt, 1e5)
+
+    def exploding(self, earlier_sizes: Sequence[float], factor: float) -> str:
+        """A field that has outgrown its earlier size by `factor`, faster than any flow does."""
+        if not (earlier_sizes and self.levels and self.rates):
+            return ""
+        grown = np.array(self.scales) > factor * or_one(earlier_sizes)
+        fast = np.array(self.rates) * self._map.dt > _EXPLOSIVE * np.array(self.levels)
+        return self.norms.names[int(np.argmax(grown & fast))] if (grown & fast).any() else ""
 
     def take_vanishing(self) -> list[str]:
         """The fields that seem to decay to zero, each once for every thousandfold fall.

@@ -10,14 +10,13 @@ from nekboost.maps.map import Map
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
-from nekboost.state.scales import or_one
 
 #: The shares of a correction to try in turn.
 _DAMPING = (0.25, 0.0)
 _MOST_ROLLBACKS = 3
 #: A residual this many times the best is no passing rise.
 _ASTRAY = 300
-_EXPLODED = 1e6
+_EXPLODED = 1e5
 _LEAST_PLAIN_STRIDES = 10
 
 
@@ -32,7 +31,9 @@ class Best(Saved):
     def offer(self, state: Vector, gauge: Gauge, step: int) -> None:
         # The first release judged scalars against their largest size ever, which flatters them.
         unsure = not self.best_scales and gauge.norms.is_scalar.any()
-        if gauge.residual < self.best_residual or unsure:
+        if unsure or (
+            gauge.residual < self.best_residual and not gauge.exploding(self.best_scales, 10)
+        ):
             self.state, self.best_residual = state, gauge.residual
             self.best_step, self.best_scales = step, gauge.scales
 
@@ -74,10 +75,9 @@ class Recovery(Saved):
     def straying(self, gauge: Gauge, tol: float) -> str:
         """Judged by the best state's sizes, since an exploding field is small beside itself."""
         best, residual = self._best, gauge.residual_under(self._best.best_scales or gauge.scales)
+        if name := gauge.exploding(best.best_scales, _EXPLODED):
+            return f"an explosion of the {name}"
         if self.plain_until:
-            growth = or_one(gauge.scales) / or_one(best.best_scales or gauge.scales)
-            if growth.max() > _EXPLODED:
-                return f"a {gauge.norms.names[growth.argmax()]} {growth.max():.0g} times as large"
             self.own_residual = max(self.own_residual, residual)
             self.plain_until *= self._map.step < self.plain_until
             return ""
