@@ -47,6 +47,7 @@ class Continuation(Saved):
     lowest_norm: float = math.inf
     promised_norm: float = math.inf
     broken_promises: int = 0
+    recent_top: float = 0.0
     fruitless_cycles: int = 0
     #: A factor on the solver's errors, which are the first suspects when a cycle is lost.
     error_factor: float = 1.0
@@ -80,7 +81,8 @@ class Continuation(Saved):
     @property
     def resolution(self) -> float:
         """The smallest change that the next result must show."""
-        return self.error_factor * min(self.lowest_norm, self.promised_norm)
+        promised = max(self.promised_norm, self.lowest_norm / _BROKEN_PROMISE)
+        return self.error_factor * min(self.lowest_norm, promised)
 
     @property
     def next_shift(self) -> float:
@@ -112,7 +114,7 @@ class Continuation(Saved):
     def _probe(self, change: Vector) -> None:
         self.base_change = self.lowest_change = change
         self.base_norm = self.lowest_norm = self.promised_norm = norm = self.norm(change)
-        self.last_change = norm
+        self.last_change = self.recent_top = norm
         self.shift = self.next_shift
         share = min(1.0, _PROBE_MOVE * self._size / norm) if norm else 1.0
         self.point, self.point_is = self.base + share * change, "probe"
@@ -133,7 +135,14 @@ class Continuation(Saved):
         if is_lowest := norm < self.lowest_norm:
             self.lowest, self.lowest_change, self.lowest_norm = self.point, change, norm
         broken = self.lowest_norm > _BROKEN_PROMISE * self.promised_norm
-        self.broken_promises = self.broken_promises + 1 if broken else 0
+        # The norm does not see the pressure, and may first have to rise while that settles.
+        if broken and norm > self.recent_top / _BROKEN_PROMISE:
+            self.broken_promises, self.recent_top = (
+                self.broken_promises + 1,
+                max(self.recent_top, norm),
+            )
+        else:
+            self.broken_promises, self.recent_top = 0, norm
         solved = bool(self.shift) and norm < _SOLVED * min(self.base_norm, self.norm(change))
         too_far = not self.shift and self.cycle_steps > _GRACE and self.norm(move) > self._size / 2
         # A window that slid would forget what keeps the iteration from blowing up.
