@@ -1,15 +1,16 @@
-"""Steps and wall time of ready-built Nek5000 cases: our defaults, fixed settings and nekStab.
+"""Steps and time of ready-built Nek5000 cases: our defaults, other flags, a release and nekStab.
 
-    python benchmarks/steps_and_time.py CASE... --fixed 80:200 --fixed 160:100
+    python benchmarks/steps_and_time.py CASE... --flags '--stepping strides' --release old/nekboost
 
 Each CASE folder holds a built ./nek5000 and its inputs, and may set `tol` under [_NEKBOOST] in
-its .par. If it has a subfolder `nekstab` with the same case built for nekStab's BoostConv, that
-is run too. Runs take turns in copies under --out, and one that is already there is not repeated.
-The table and the figure cover every run in --out.
+its .par. A release runs ./nek5000-old, built with its shim. If there is a subfolder `nekstab` with
+the same case built for nekStab's BoostConv, that is run too. Runs take turns in copies under
+--out, and one that is already there is not repeated. The table covers every run in --out.
 """
 
 import json
 import re
+import resource
 import shlex
 import shutil
 import subprocess
@@ -19,14 +20,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import click
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from nekboost.errors import NekboostError
 from nekboost.storage.records import read_summary
 
 RESULT = "result.json"
-DEFAULTS, PEER = "defaults", "nekStab"
+DEFAULTS, RELEASE, PEER = "defaults", "release", "nekStab"
 NOT_INPUT = shutil.ignore_patterns("obj", "nekstab", "nekboost.out", "BF_*", "UNCONVERGED_*")
 
 
@@ -38,11 +37,15 @@ class Run:
     steps: int
     residual: float
     seconds: float
-    coupling_seconds: float = 0.0
-    stride: int = 0
+    cpu_seconds: float
 
 
-def timed(command: list[str], source: Path, folder: Path) -> float:
+def children_cpu() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def timed(command: list[str], source: Path, folder: Path) -> tuple[float, float]:
+    """Seconds on the wall, and of CPU in server and solver."""
     shutil.copytree(source, folder, ignore=NOT_INPUT)
     session = folder / "SESSION.NAME"
     if not session.exists():
@@ -50,16 +53,13 @@ def timed(command: list[str], source: Path, folder: Path) -> float:
     # It may hold the path of the original, which must stay untouched.
     name = next(word for word in session.read_text().split() if not word.isdecimal())
     session.write_text(f"{name}\n./\n")
-    began = time.perf_counter()
+    began, cpu = time.perf_counter(), children_cpu()
     with (folder / "benchmark.log").open("w") as log:
         subprocess.run(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT, check=False)
-    return time.perf_counter() - began
+    return time.perf_counter() - began, children_cpu() - cpu
 
 
-def run_ours(case: Path, setting: str, folder: Path, solver: list[str], limit: int) -> Run:
-    command = [sys.executable, "-m", "nekboost", "run", "--max-steps", str(limit)]
-    if setting != DEFAULTS:
-        command += ["--stride", setting.partition(":")[0], "--window", setting.partition(":")[2]]
+def run_ours(case: Path, setting: str, folder: Path, command: list[str], solver: list[str]) -> Run:
     seconds = timed([*command, "--out", "nekboost.out", "--", *solver], case, folder)
     try:
         summary = read_summary(folder / "nekboost.out")
@@ -68,9 +68,7 @@ def run_ours(case: Path, setting: str, folder: Path, solver: list[str], limit: i
     if not summary.get("steps"):
         raise click.ClickException(f"the run did not start. See {folder / 'benchmark.log'}.")
     outcome = summary["status"], summary["steps"], summary["residual"] or float("nan")
-    return Run(
-        case.name, setting, *outcome, seconds, summary["coupling_seconds"], summary["stride"]
-    )
+    return Run(case.name, setting, *outcome, *seconds)
 
 
 def run_peer(case: Path, folder: Path, solver: list[str]) -> Run:
@@ -83,74 +81,54 @@ def run_peer(case: Path, folder: Path, solver: list[str]) -> Run:
     step, dt = steps[-1]
     status = "converged" if "Converged base flow" in log else "not converged"
     # nekStab measures the change in one step, and we its rate.
-    return Run(case.name, PEER, status, int(step), float(changes[-1]) / float(dt), seconds)
+    return Run(case.name, PEER, status, int(step), float(changes[-1]) / float(dt), *seconds)
 
 
 def table(runs: list[Run]) -> str:
     lines = [
-        "| Case | Stride:window | Status | Residual | Steps | Seconds | Coupling "
-        "| Defaults' steps ÷ these | Defaults' time ÷ this |",
-        "|---" * 9 + "|",
+        "| Case | Run | Status | Residual | Steps | Seconds | CPU seconds | Defaults' ÷ these |",
+        "|---" * 8 + "|",
     ]
     defaults = {run.case: run for run in runs if run.setting == DEFAULTS}
     for run in runs:
         ours = defaults.get(run.case, run)
         cells = [
             run.case.replace("|", "\\|"),
-            f"defaults ({run.stride})" if run.setting == DEFAULTS else run.setting,
+            run.setting.replace("|", "\\|"),
             run.status,
             f"{run.residual:.1e}",
             f"{run.steps:,}",
-            f"{run.seconds:.0f}",
-            "" if run.setting == PEER else f"{run.coupling_seconds / run.seconds:.1%}",
-            "" if ours is run else f"{ours.steps / run.steps:.2f}",
-            "" if ours is run else f"{ours.seconds / run.seconds:.2f}",
+            f"{run.seconds:.1f}",
+            f"{run.cpu_seconds:.1f}",
+            "" if ours is run else f"{ours.cpu_seconds / run.cpu_seconds:.2f}",
         ]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
 
 
-def draw(runs: list[Run], path: Path) -> None:
-    cases = list(dict.fromkeys(run.case for run in runs))
-    figure = Figure(figsize=(9, 1.4 + 0.32 * len(cases)), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    looks = {DEFAULTS: ("o", "#0072b2"), PEER: ("s", "#d55e00"), "fixed settings": ("d", "0.55")}
-    for axes, quantity in zip(panels, ("steps", "seconds"), strict=True):
-        for run in runs:
-            kind = run.setting if run.setting in looks else "fixed settings"
-            marker, colour = looks[kind]
-            if run.status != "converged":
-                kind, marker = "not converged", "x"
-            place = getattr(run, quantity), cases.index(run.case)
-            axes.plot(*place, marker, color=colour, label=kind, zorder=2 + (kind == DEFAULTS))
-        axes.set(xscale="log", xlabel=quantity)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.xaxis.set_minor_formatter("")
-        axes.grid(which="both", color="0.92")
-    panels[0].set_yticks(range(len(cases)), cases, parse_math=False)
-    panels[0].invert_yaxis()
-    entries = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
-    figure.savefig(path, dpi=130)
-
-
 @click.command(help=__doc__)
 @click.argument("cases", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--fixed", multiple=True, metavar="STRIDE:WINDOW", help="Also run this setting.")
+@click.option("--flags", multiple=True, help="Also run with these flags.")
+@click.option("--release", help="Also run this other `nekboost` command.")
 @click.option("--solver", default="./nek5000", show_default=True, help="Or: 'mpirun -np 2 ...'.")
-@click.option("--max-steps", default=50_000, show_default=True)
+@click.option("--max-steps", default=150_000, show_default=True)
 @click.option("--out", default="benchmark.out", type=click.Path(path_type=Path), show_default=True)
 def main(
-    cases: tuple[Path, ...], fixed: tuple[str, ...], solver: str, max_steps: int, out: Path
+    cases: tuple[Path, ...],
+    flags: tuple[str, ...],
+    release: str,
+    solver: str,
+    max_steps: int,
+    out: Path,
 ) -> None:
-    if wrong := [setting for setting in fixed if not re.fullmatch(r"\d+:\d+", setting)]:
-        raise click.BadParameter(f"{wrong[0]!r} is not like 160:100.", param_hint="--fixed")
+    ours, limit = [sys.executable, "-m", "nekboost", "run"], ["--max-steps", str(max_steps)]
+    commands = {DEFAULTS: ours, **{text: ours + shlex.split(text) for text in flags}}
+    commands |= {RELEASE: [*shlex.split(release), "run"]} if release else {}
     for case in (path.resolve() for path in cases):
         if out.resolve().is_relative_to(case):
             raise click.BadParameter(f"it lies in the case {case}.", param_hint="--out")
-        for setting in (DEFAULTS, *fixed, *[PEER] * (case / "nekstab").is_dir()):
-            folder = out / case.name / setting.replace(":", "-")
+        for setting in (*commands, *[PEER] * (case / "nekstab").is_dir()):
+            folder = out / case.name / re.sub(r"\W+", "-", setting).strip("-")
             if (folder / RESULT).exists():
                 continue
             if folder.exists():
@@ -159,14 +137,14 @@ def main(
             if setting == PEER:
                 run = run_peer(case, folder, shlex.split(solver))
             else:
-                run = run_ours(case, setting, folder, shlex.split(solver), max_steps)
+                binary = shlex.split(solver + "-old" * (setting == RELEASE))
+                run = run_ours(case, setting, folder, commands[setting] + limit, binary)
             (folder / RESULT).write_text(json.dumps(asdict(run)))
     runs = [Run(**json.loads(path.read_text())) for path in out.glob(f"*/*/{RESULT}")]
     if not runs:
         raise click.UsageError("name at least one ready-built case folder.")
-    runs.sort(key=lambda run: (run.case, run.setting != DEFAULTS, run.stride))
+    runs.sort(key=lambda run: (run.case, run.setting != DEFAULTS, run.setting))
     (out / "table.md").write_text(table(runs), encoding="utf-8")
-    draw(runs, out / "steps_and_time.png")
     click.echo(table(runs))
 
 

@@ -11,6 +11,7 @@ from scipy.optimize import fsolve
 from nekboost.storage.records import read_history
 
 POINTS = 32
+STRIDES = ("--stepping", "strides")
 needs_mpi4py = pytest.mark.skipif(
     not importlib.util.find_spec("mpi4py"), reason="shards need mpi4py: install the mpi extra"
 )
@@ -24,16 +25,16 @@ def read_field(path):
 
 
 @functools.cache
-def steady_state():
+def steady_state(b=2.6):
     """The host's equations, written again and solved by Newton's method."""
     feed = 1 + 0.2 * np.cos(np.pi * (np.arange(POINTS) + 0.5) / POINTS)
 
     def rates(both):
         u, v = both.reshape(2, -1)
         du, dv = (0.002 * POINTS**2 * np.diff(np.pad(w, 1, "edge"), 2) for w in (u, v))
-        return np.concatenate([feed - 3.6 * u + u * u * v + du, 2.6 * u - u * u * v + dv])
+        return np.concatenate([feed - (b + 1) * u + u * u * v + du, b * u - u * u * v + dv])
 
-    return fsolve(rates, np.repeat([1.0, 2.6], POINTS), xtol=1e-13).reshape(2, -1)
+    return fsolve(rates, np.repeat([1.0, b], POINTS), xtol=1e-13).reshape(2, -1)
 
 
 def assert_base_flow(case, process, name="BF_host0.f00001"):

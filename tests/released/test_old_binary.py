@@ -17,6 +17,11 @@ def test_it_converges(case, flags):
     assert_base_flow(case, case.run(*flags, ranks=2))
 
 
+def test_it_gets_strides_and_a_note_that_a_rebuild_would_be_faster(case):
+    assert "Stokes steps are faster" in case.run().text
+    assert case.summary["stokes_steps"] == 0
+
+
 def test_it_stops_with_a_checkpoint_and_a_field_and_resumes(case):
     assert case.run("--max-steps", 300).returncode == Status.MAX_STEPS.value
     assert (case.checkpoints[-1] / "host0.f00001").exists()

@@ -64,6 +64,7 @@ def test_a_run_of_the_host_resumes_on_the_old_binary_and_on_a_new_one(
     shutil.copytree(RUNS / name, case.out)
     assert_base_flow(case, case.run("--resume"))
     assert_goes_on_as_the_release_did(name, case.out)
+    assert case.summary["stokes_steps"] == 0
     stored = read_summary(RUNS / name)
     assert case.summary.keys() >= stored.keys()
     for part in ("settings", "solver", "versions"):

@@ -6,6 +6,7 @@ import sys
 import time
 
 import pytest
+from host_checks import STRIDES
 from processes import NEKBOOST, is_alive, wait_until
 
 from nekboost.outcomes import Status
@@ -17,7 +18,7 @@ from nekboost.storage import checkpoint
 def busy(case, *flags, **options):
     """A run on two ranks that has written a checkpoint and is far from done."""
     case.configure(step_ms=5)
-    process = case.start_run("--checkpoint-steps", 40, *flags, ranks=2, **options)
+    process = case.start_run(*STRIDES, "--checkpoint-steps", 40, *flags, ranks=2, **options)
     case.wait_for_checkpoint()
     process.family = case.descendants(process)
     return process
@@ -52,7 +53,8 @@ def test_server_killed(case):
 
 def test_the_solver_has_its_own_code_for_a_lost_server(case):
     case.configure(step_ms=5)
-    server, solver = case.start(*NEKBOOST, "serve", "--checkpoint-steps", 20), case.start_solver(2)
+    server = case.start(*NEKBOOST, "serve", *STRIDES, "--checkpoint-steps", 20)
+    solver = case.start_solver(2)
     case.wait_for_checkpoint()
     server.kill()
     assert_ends(case, solver, Status.SERVER_LOST, "the server is gone")
@@ -107,9 +109,20 @@ def test_a_signal_to_every_process_still_saves_the_last_stride(case):
     assert_resumes(case)
 
 
+def test_a_solver_killed_amid_stokes_steps_loses_none_of_them(case):
+    case.configure(step_ms=200)
+    process = case.start_run()
+    wait_until(lambda: case.out.joinpath("history.csv").exists(), "the history")
+    wait_until(lambda: case.summary.get("stokes_steps"), "a Stokes step")
+    case.ranks(process)[0].kill()
+    assert_ends(case, process, Status.SOLVER_LOST, "solver.log")
+    assert newest_step(case) == case.summary["steps"] > 5
+    assert_resumes(case)
+
+
 def test_the_wall_time_budget_checkpoints(case):
     case.configure(step_ms=20)
-    assert_ends(case, case.start_run("--wall-time", "4s"), Status.WALL_TIME, "--resume")
+    assert_ends(case, case.start_run(*STRIDES, "--wall-time", "4s"), Status.WALL_TIME, "--resume")
     assert_resumes(case)
 
 

@@ -5,7 +5,7 @@ import stat
 
 import numpy as np
 import pytest
-from host_checks import assert_base_flow, needs_mpi4py, read_field, sharded, steady_state
+from host_checks import STRIDES, assert_base_flow, needs_mpi4py, read_field, sharded, steady_state
 from processes import NEKBOOST, wait_until
 
 from nekboost.outcomes import Status
@@ -15,7 +15,9 @@ from nekboost.wire.connection import bundled_libzmq
 
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
-    "flags", [[], ["--stride", "1", "--window", "40"]], ids=["auto", "each step"]
+    "flags",
+    [[], STRIDES, ["--stride", "1", "--window", "40"]],
+    ids=["auto", "strides", "each step"],
 )
 def test_converges_to_the_unstable_steady_state(case, ranks, flags):
     assert_base_flow(case, case.run(*flags, ranks=ranks))
@@ -75,8 +77,8 @@ def test_what_cannot_work_is_refused_by_name_before_any_step(case, feature, name
 
 def test_resumes_on_another_number_of_ranks(case, workplaces):
     unbroken = workplaces("unbroken", case.host)
-    unbroken.run(ranks=2)
-    assert case.run("--max-steps", 700, ranks=2).returncode == Status.MAX_STEPS.value
+    unbroken.run(*STRIDES, ranks=2)
+    assert case.run(*STRIDES, "--max-steps", 700, ranks=2).returncode == Status.MAX_STEPS.value
     assert (case.checkpoints[-1] / "host0.f00001").exists()
     assert_base_flow(case, case.run("--resume", ranks=1))
     resumed, whole = read_history(case.out), read_history(unbroken.out)
@@ -85,14 +87,14 @@ def test_resumes_on_another_number_of_ranks(case, workplaces):
 
 
 def test_the_solvers_last_step_checkpoints(case):
-    case.configure(steps=450)
+    case.configure(steps=20)
     assert case.run().returncode == Status.SOLVER_FINISHED.value
     case.configure()
     assert_base_flow(case, case.run("--resume"))
 
 
 def test_a_checkpoint_of_another_mesh_is_refused_and_kept(case):
-    case.run("--max-steps", 100)
+    case.run(*STRIDES, "--max-steps", 100)
     case.configure(length=1.5)
     process = case.run("--resume")
     assert process.returncode == Status.BAD_CHECKPOINT.value
@@ -134,8 +136,8 @@ def test_converges_over_tcp(case):
 @needs_mpi4py
 def test_two_shards_and_one_server_agree_to_round_off(case, workplaces):
     single = workplaces("single", case.host)
-    single.run(ranks=2)
-    assert_base_flow(case, sharded(case))
+    single.run(*STRIDES, ranks=2)
+    assert_base_flow(case, sharded(case, *STRIDES))
     assert case.summary["shards"] == 2
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
     assert len(ours) == len(theirs)
@@ -145,8 +147,8 @@ def test_two_shards_and_one_server_agree_to_round_off(case, workplaces):
 @needs_mpi4py
 def test_checkpoints_pass_between_shards_and_one_server(case, workplaces):
     single = workplaces("single", case.host)
-    single.run()
-    case.run("--max-steps", 600)
+    single.run(*STRIDES)
+    case.run(*STRIDES, "--max-steps", 600)
     assert sharded(case, "--resume", "--max-steps", 900, ranks=3).returncode == 3
     assert_base_flow(case, case.run("--resume"))
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
@@ -157,13 +159,33 @@ def test_checkpoints_pass_between_shards_and_one_server(case, workplaces):
 def test_all_shards_end_when_the_solver_is_killed(case):
     case.configure(step_ms=5)
     server = case.start(
-        "mpirun", "-np", 2, *NEKBOOST, "serve", "--sharded", "--checkpoint-steps", 20
+        "mpirun", "-np", 2, *NEKBOOST, "serve", "--sharded", *STRIDES, "--checkpoint-steps", 20
     )
     solver = case.start_solver(2)
     case.wait_for_checkpoint()
     case.ranks(solver)[1].kill()
     assert case.finish(server).returncode == Status.SOLVER_LOST.value
     assert case.summary["status"] == "solver_lost"
+
+
+@needs_mpi4py
+def test_stokes_steps_pass_between_ranks_and_shards(case, workplaces):
+    single = workplaces("single", case.host)
+    single.run()
+    assert case.run("--max-steps", 12, ranks=2).returncode == Status.MAX_STEPS.value
+    assert sharded(case, "--resume", "--max-steps", 18, ranks=3).returncode == 3
+    assert_base_flow(case, case.run("--resume"))
+    assert case.summary["stokes_steps"] > 20
+    ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
+    np.testing.assert_allclose(ours[:22], theirs[:22], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("u", "v"), [(1.2, 2.6), (0.5, 1.0), (2.5, 4.0), (3.0, 0.5)])
+def test_far_beyond_the_onset_it_converges_from_any_start(case, u, v):
+    case.configure(b=3.0, u0=u, v0=v)
+    assert case.run("--max-steps", 20000).returncode == 0
+    found = read_field(case.folder / "BF_host0.f00001")[:2]
+    np.testing.assert_allclose(found, steady_state(3.0), atol=1e-6)
 
 
 def test_status_and_plot(workplaces, host):
