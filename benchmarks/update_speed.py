@@ -66,10 +66,12 @@ def floor(size: int, measured: int, window: int) -> Contender:
     return prepare
 
 
-def nekboost(size: int, measured: int, window: int, waves: bool = False) -> Contender:
+def nekboost(
+    size: int, measured: int, window: int, waves: bool = False, single: bool = False
+) -> Contender:
     stream, out = WaveStream(size) if waves else Stream(size), np.empty(size)
     # With the filter off every column is taken, which is the costlier case.
-    accelerator = BoostConv(window, tau=0.0, measured=measured)
+    accelerator = BoostConv(window, tau=0.0, measured=measured, single_precision=single)
 
     def prepare() -> Callable[[], object]:
         if accelerator.rejected:
@@ -153,6 +155,13 @@ def time_nekboost(
     return timing
 
 
+def time_stokes_history(size: int, window: int, rounds: int) -> None:
+    """As Stokes steps use it: long, in 32 bits, and never full. The floor stays that of 64 bits."""
+    contender = nekboost(size, size, 2 * window, single=True)
+    timing = race(contender, floor(size, size, window), window, 1, rounds)
+    report("nekboost, Stokes", size, size, window, timing)
+
+
 @click.command(help=__doc__)
 @click.option("--size", type=click.IntRange(1000), default=1_000_000, show_default=True)
 @click.option("--window", "windows", type=click.IntRange(1, 500), multiple=True, default=(15, 50))
@@ -178,6 +187,7 @@ def main(size: int, windows: tuple[int, ...], rounds: int, peers: bool, large: b
                 report(name, *shape, race(rival(*shape), floor(*shape), window, 1, min(rounds, 3)))
         time_nekboost(size, size, min(15, *windows), rounds, waves=True)
         time_nekboost(size, size // 6, windows[0], rounds)
+        time_stokes_history(size // 5, 300, rounds)
         if large:
             small = time_nekboost(size, size, windows[0], rounds)
             big = time_nekboost(10 * size, 10 * size, windows[0], min(rounds, 3))

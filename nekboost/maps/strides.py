@@ -3,6 +3,8 @@
 import time
 from collections.abc import Sequence
 
+import numpy as np
+
 from nekboost.maps.driver import Driver
 from nekboost.maps.map import Steps
 from nekboost.state.description import Description
@@ -68,27 +70,31 @@ class Strides(Saved):
         self, state: Vector, anchor: Vector | None, tolerances: tuple[float, ...]
     ) -> Vector | None:
         """Returns each field's rate in a trial step, if that should equal the last one saved."""
-        driver, self.anchor, count = self._driver, anchor, self._description.history_steps
-        trial, flatten = None, self.flat
-        if count:
-            # The case first sets itself up from its own start, as it did in the first run. These
-            # steps are of lower order, too.
-            driver.execute(Order(steps=count))
-            # The second trial has what `userchk` derives from the loaded state.
-            for attempt in range(_MOST_WARM_UPS):
-                driver.load(state, clock=self.clock, clear_projection=True, flatten=flatten)
-                trial = driver.execute(Order(steps=1, tolerances=tolerances)).records
-                if not len(trial) or self._description.fixed_dt and attempt:
-                    break
-                if attempt and 0.8 <= trial[0, DT] / self.dt <= 1.25:
-                    break
-        driver.load(state, clock=self.clock, clear_projection=bool(count), flatten=flatten)
-        if flatten and self._description.can("renew"):
+        self.anchor = anchor
+        trial = self._warm_up(state, tolerances) if self.check_steps else np.empty(0)
+        self._reload(state)
+        if self.flat:
             self.renew()
         calm = self.offset >= self.check_steps or not (self.corrected or self.settling)
-        if trial is None or not (len(trial) and calm) or flatten:
-            return None
-        return trial[0, FIRST_RESIDUAL:]
+        return trial[0, FIRST_RESIDUAL:] if len(trial) and calm and not self.flat else None
+
+    def _warm_up(self, state: Vector, tolerances: tuple[float, ...]) -> Vector:
+        """Steps that are thrown away. Returns the record of the last, which is from `state`."""
+        # The case sets itself up from its own start, as in the first run, at lower orders.
+        self._driver.execute(Order(steps=self._description.history_steps))
+        for attempt in range(_MOST_WARM_UPS):
+            self._reload(state)
+            trial = self._driver.execute(Order(steps=1, tolerances=tolerances)).records
+            # The first shim cannot make a variable Δt jump.
+            at_own_dt = not len(trial) or 0.8 <= trial[0, DT] / self.dt <= 1.25
+            # Only the second trial has what `userchk` derives from the loaded state.
+            if attempt and (at_own_dt or self._description.fixed_dt):
+                break
+        return trial
+
+    def _reload(self, state: Vector) -> None:
+        clear = bool(self.check_steps)
+        self._driver.load(state, clock=self.clock, clear_projection=clear, flatten=self.flat)
 
     def advance(self, most_steps: int, tolerances: tuple[float, ...], wary: bool) -> Steps:
         milestone = self._probe if self.offset < self._probe else self._length
