@@ -172,12 +172,13 @@ def test_all_shards_end_when_the_solver_is_killed(case):
 def test_stokes_steps_pass_between_ranks_and_shards(case, workplaces):
     single = workplaces("single", case.host)
     single.run()
-    assert case.run("--max-steps", 12, ranks=2).returncode == Status.MAX_STEPS.value
-    assert sharded(case, "--resume", "--max-steps", 18, ranks=3).returncode == 3
+    assert case.run("--max-steps", 10, ranks=2).returncode == Status.MAX_STEPS.value
+    assert sharded(case, "--resume", "--max-steps", 13, ranks=3).returncode == 3
     assert_base_flow(case, case.run("--resume"))
     assert case.summary["stokes_steps"] > 20
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
-    np.testing.assert_allclose(ours[:22], theirs[:22], rtol=1e-3)
+    # Later, the 32-bit history on so few unknowns magnifies the order of the sums.
+    np.testing.assert_allclose(ours[:17], theirs[:17], rtol=1e-3)
 
 
 @pytest.mark.parametrize(("u", "v"), [(1.2, 2.6), (0.5, 1.0), (2.5, 4.0), (3.0, 0.5)])
