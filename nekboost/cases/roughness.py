@@ -66,7 +66,7 @@ _ALIGNED_COURANT = 1.8
 # Nek5000's arrays are static; more points than this on one rank need a large memory model.
 _POINTS_PER_RANK = 300_000
 _SOLVER_BYTES_PER_POINT = 2300
-# What the server asks for with a window of 100.
+# What the server asks for with strides, at their window of 100.
 _SERVER_BYTES_PER_POINT = 6200
 _NEAREST_INFLOW = 2.5
 _LARGEST_EXTENT = 500.0

@@ -98,7 +98,7 @@ def write_roughness(folder: Path, **options: Any) -> None:
         f"  mesh    {case['elements']:,} elements, lx1 = {case['lx1']}, "
         f"{case['points']:,} points, Δt = {case['dt']:g}\n"
         f"  memory  about {case['solver_bytes'] / 1e9:.1f} GB for Nek5000, "
-        f"and {case['server_bytes'] / 1e9:.1f} GB for nekboost with a window of 100"
+        f"and {case['server_bytes'] / 1e9:.1f} GB for nekboost with strides (more if free)"
     )
     _say_what_follows(folder, max(case["min_ranks"], 2))
 
