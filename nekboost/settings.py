@@ -143,10 +143,9 @@ class Settings:
         return self.places.get(name, flag(name))
 
     def as_written(self, name: str) -> str:
-        value = getattr(self, name)
-        return (
-            f"{value} for {self.places[name]}" if name in self.places else f"{flag(name)} {value}"
-        )
+        if name not in self.places:
+            return f"{flag(name)} {getattr(self, name)}"
+        return self.places[name].replace(" in ", f" = {getattr(self, name)} in ", 1)
 
     @classmethod
     def from_given(cls, given: Mapping[str, Any], **defaults: Any) -> "Settings":

@@ -30,6 +30,7 @@ def test_a_flag_wins_over_the_par_and_that_over_defaults(par):
         ("[_NEKBOOST]\nwindow = 2.5", "not a whole number"),
         ("[_NEKBOOST]\nwindow = 0", r"window in \[_NEKBOOST\] of my case.par must be at least 1"),
         ("[_NEKBOOST]\nmethod = best", r"^method in \[_NEKBOOST\] of my case.par must be one of"),
+        ("[_NEKBOOST]\nstepping = stokes\nstride = 4", r"cannot go with stride = 4 in \[_NEKBOOST"),
         ("[_NEKBOOST]\ntol = nan", "not a finite number"),
         ("[_NEKBOOST]\nwallTime = 30", "not a duration"),
         ("[NEKBOOST]\ntol = 1", r"Rename the section \[_NEKBOOST\]"),
