@@ -1,10 +1,12 @@
 """Gives the solver its orders, and knows which state it holds."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nekboost.maps.map import Steps
 from nekboost.state.messages import Order, Report, Solver, Vector
 
 
@@ -34,6 +36,13 @@ class Driver:
             self.state = report.state
         self.last_report = report
         return report
+
+    def take(self, order: Order, first: int, after_jump: bool) -> Steps:
+        """Executes an order whose steps are numbered from `first`."""
+        began = time.monotonic()
+        report = self.execute(order)
+        seconds = time.monotonic() - began
+        return Steps(first, report.records, after_jump, report.trouble, seconds, report.work)
 
     def fetch_state(self) -> Vector:
         if self.state is None:

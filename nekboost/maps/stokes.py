@@ -3,8 +3,6 @@
 It is useless for marching, but close to the inverse Jacobian in its viscous part.
 """
 
-import time
-
 import numpy as np
 
 from nekboost.maps.driver import Driver
@@ -25,19 +23,12 @@ class StokesSteps:
         self, state: Vector, dt: float, tolerances: tuple[float, ...], renew: bool
     ) -> tuple[Steps, Vector | None]:
         """The step, and the change that it makes; None if it blew up."""
-        began = time.monotonic()
-        self._driver.load(
-            state,
-            clock=(self._strides.time, *[dt] * 4),
-            renew=renew,
-            clear_projection=True,
-        )
-        report = self._driver.execute(
-            Order(1, return_state=True, tolerances=tolerances, stokes=True)
-        )
-        steps = Steps(self._strides.step + 1, report.records, True, report.trouble)
-        change = None if report.state is None or not len(report.records) else report.state - state
-        return steps._replace(seconds=time.monotonic() - began, work=report.work), change
+        clock = (self._strides.time, *[dt] * 4)
+        self._driver.load(state, clock=clock, renew=renew, clear_projection=True)
+        order = Order(1, return_state=True, tolerances=tolerances, stokes=True)
+        steps = self._driver.take(order, self._strides.step + 1, after_jump=True)
+        image = self._driver.state
+        return steps, None if image is None or not len(steps.records) else image - state
 
     def count(self, steps: Steps) -> None:
         self._strides.step += len(steps.records)

@@ -1,6 +1,5 @@
 """A number of the solver's own time steps, as a map of its whole multistep state."""
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -119,14 +118,11 @@ class Strides(Saved):
         return 1.5 * usual, 3 * usual if wary else 10 * target * self._description.fixed_dt
 
     def _take(self, order: Order) -> Steps:
-        first, began = self.step + 1, time.monotonic()
-        report = self._driver.execute(order)
-        if len(report.records):
-            self.step, self.flat = self.step + len(report.records), False
-            self.time, self.clock = float(report.records[-1, TIME]), report.clock
-        after_jump = self.corrected and self.offset == 0
-        seconds = time.monotonic() - began
-        return Steps(first, report.records, after_jump, report.trouble, seconds, report.work)
+        steps = self._driver.take(order, self.step + 1, self.corrected and self.offset == 0)
+        if len(steps.records):
+            self.step, self.flat = self.step + len(steps.records), False
+            self.time, self.clock = float(steps.records[-1, TIME]), self._driver.last_report.clock
+        return steps
 
     def state(self) -> Vector:
         return self._driver.fetch_state()

@@ -8,13 +8,18 @@ from typing import Any
 class Saved:
     """Its state is the attributes annotated in its class: JSON values, never changed in place."""
 
+    _saved_names: tuple[str, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        cls._saved_names = tuple(inspect.get_annotations(cls))
+
     def save(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.get_annotations(type(self))}
+        return {name: getattr(self, name) for name in self._saved_names}
 
     def reset(self) -> None:
-        for name in self.save():
+        for name in self._saved_names:
             vars(self).pop(name, None)
 
     def restore(self, values: Mapping[str, Any]) -> None:
         """What an earlier release did not store keeps its default."""
-        vars(self).update({name: values[name] for name in self.save() if name in values})
+        vars(self).update({name: values[name] for name in self._saved_names if name in values})

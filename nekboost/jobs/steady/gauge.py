@@ -10,6 +10,8 @@ from nekboost.state.messages import DT, FIRST_RESIDUAL, Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import LEAST_VARIATION, Scales, or_one
 
+#: From one step to the next, the residual of one problem grows by less than this factor.
+SAME_PROBLEM = 3
 #: A scalar that has shrunk to this share of its highest level may be on its way to zero.
 _VANISHING = 1e-3
 #: No start is this far below the level of a uniform scalar that has a steady state.

@@ -12,10 +12,10 @@ from nekboost.jobs.steady.accuracy import Accuracy
 from nekboost.jobs.steady.choice import Choice
 from nekboost.jobs.steady.continuation import Continuation
 from nekboost.jobs.steady.corrector import Corrector
-from nekboost.jobs.steady.gauge import Gauge
+from nekboost.jobs.steady.gauge import SAME_PROBLEM, Gauge
 from nekboost.jobs.steady.recovery import Best, Recovery
 from nekboost.jobs.steady.stokes_turn import StokesTurn
-from nekboost.jobs.steady.stopping import Limits, Stall
+from nekboost.jobs.steady.stopping import MOST_FAILED_VERIFICATIONS, Limits, Stall
 from nekboost.jobs.steady.stride_turn import StrideTurn
 from nekboost.jobs.steady.tuning import Tuner
 from nekboost.jobs.steady.verification import Verification
@@ -29,9 +29,6 @@ from nekboost.state.messages import NOT_FINITE, Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
-
-#: From one step to the next, the residual of one problem grows by less than this factor.
-_SAME_PROBLEM = 3
 
 
 class Steady:
@@ -127,7 +124,7 @@ class Steady:
             return ""
         then, now = self.gauge.residual, float(np.max(self.gauge.factors * rates))
         # The solver's errors are in proportion to the guide, and can hide or feign a residual.
-        if not now > _SAME_PROBLEM * max(then, self.accuracy.guide, self._settings.tol):
+        if not now > SAME_PROBLEM * max(then, self.accuracy.guide, self._settings.tol):
             return ""
         return f"the first residual after resuming is {now:.2e}, and the one saved {then:.2e}"
 
@@ -233,7 +230,7 @@ class Steady:
         stall, failed = self._stall, self._verification.failed_verifications
         if not (patience := stall.patience(self.corrector.window)):
             return None
-        if stall.waited >= patience or failed >= 5:
+        if stall.waited >= patience or failed >= MOST_FAILED_VERIFICATIONS:
             end = stall.give_up(failed)
             # For the run that resumes this one.
             self._give_new_chance()

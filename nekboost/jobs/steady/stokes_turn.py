@@ -8,7 +8,7 @@ import numpy as np
 from nekboost.jobs.journal import Journal
 from nekboost.jobs.steady.choice import Choice
 from nekboost.jobs.steady.continuation import Continuation
-from nekboost.jobs.steady.gauge import Gauge
+from nekboost.jobs.steady.gauge import SAME_PROBLEM, Gauge
 from nekboost.maps.map import Map, Steps
 from nekboost.maps.stokes import StokesSteps
 from nekboost.settings import Settings
@@ -139,7 +139,8 @@ class StokesTurn(Saved):
             return ""
         _, change = self._apply(search.lowest, search.resolution, renew=True)
         self.hand_over()
-        if change is not None and search.norm(change) <= 3 * search.norm(search.lowest_change):
+        limit = SAME_PROBLEM * search.norm(search.lowest_change)
+        if change is not None and search.norm(change) <= limit:
             return ""
         return "the first residual after resuming is several times the one saved"
 

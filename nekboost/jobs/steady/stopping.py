@@ -16,6 +16,7 @@ _GAIN = 0.9
 _CROSSINGS = 6
 _WINDOWS = 3
 _LEAST_PATIENCE = 2000
+MOST_FAILED_VERIFICATIONS = 5
 
 
 class Limits:
@@ -104,7 +105,7 @@ class Stall(Saved):
 
     def give_up(self, failed_verifications: int) -> RunEnded:
         gauge = self._gauge
-        if failed_verifications >= 5:
+        if failed_verifications >= MOST_FAILED_VERIFICATIONS:
             cause = f"the residual met --tol {failed_verifications} times, but never on tight steps"
         else:
             cause = (
