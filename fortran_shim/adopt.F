@@ -3,18 +3,13 @@
 
       caller_field = ifield
       caller_mesh = imesh
-c     Nek5000 solves for increments, so it would keep for ever a jump
-c     between elements that rounding in the server left behind.
       do k = 1,nb_fields
          ifield = nb_ifield(k)
          s = ifield - 1
-         if (s.eq.0) then
-            call opdssum(vx,vy,vz)
-            call opcolv(vx,vy,vz,vmult)
+         if (nb_in_adjoint) then
+            call nekboost_join_elements(vxp,vyp,vzp,tp)
          else
-            call dssum(t(1,1,1,1,s),lx1,ly1,lz1)
-            call col2(t(1,1,1,1,s),tmult(1,1,1,1,s)
-     $               ,lx1*ly1*lz1*nelfld(ifield))
+            call nekboost_join_elements(vx,vy,vz,t(1,1,1,1,max(s,1)))
          endif
       enddo
       ifield = nb_ifield(1)
@@ -27,6 +22,21 @@ c     between elements that rounding in the server left behind.
       endif
       ifield = caller_field
       imesh = caller_mesh
+      end
+c-----------------------------------------------------------------------
+      subroutine nekboost_join_elements(u,v,w,scalar)
+c     Nek5000 solves for increments, so it would keep for ever a jump
+c     between elements that rounding in the server left behind.
+      real, intent(inout) :: u(*), v(*), w(*), scalar(*)
+
+      if (ifield.eq.1) then
+         call opdssum(u,v,w)
+         call opcolv(u,v,w,vmult)
+      else
+         call dssum(scalar,lx1,ly1,lz1)
+         call col2(scalar,tmult(1,1,1,1,ifield-1)
+     $            ,lx1*ly1*lz1*nelfld(ifield))
+      endif
       end
 c-----------------------------------------------------------------------
       subroutine nekboost_flatten_history

@@ -6,6 +6,10 @@ c     fields, pressure, then what past steps left behind.
       character(16) name
       integer k, s, lag
 
+      if (nb_ordered(nb_adjoint)) then
+         call perturbation
+         return
+      endif
       if (ifflow) call vector(vx,vy,vz,'v','','field')
       do k = 1,nb_fields
          if (is_scalar(k)) call scalar(t(1,1,1,1,s),'','field')
@@ -30,6 +34,34 @@ c     fields, pressure, then what past steps left behind.
       enddo
 
       contains
+
+      subroutine perturbation
+c     The same blocks of the linear solver, which has one scalar at most
+      logical heated
+      heated = is_scalar(nb_fields)
+      call vector(vxp,vyp,vzp,'v','','field')
+      if (heated) call scalar(tp,'','field')
+      call move(prp,'pr','carried','',n2,.true.)
+      call move(prlagp,'pr_lag1','lag','pr',n2,.true.)
+      do lag = 1,2
+         call vector(vxlagp(1,lag,1),vylagp(1,lag,1),vzlagp(1,lag,1)
+     $              ,'v','_lag','lag')
+      enddo
+      call vector(exx1p,exy1p,exz1p,'ab','1','explicit')
+      call vector(exx2p,exy2p,exz2p,'ab','2','explicit')
+      if (.not.heated) return
+      call scalar_lags(tlagp)
+      call scalar(vgradt1p,'_ab1','explicit')
+      call scalar(vgradt2p,'_ab2','explicit')
+      end subroutine
+
+      subroutine scalar_lags(lags)
+c     Nek5000 uses tlagp with its indices in another order than declared
+      real, intent(inout) :: lags(n1*lelt,*)
+      do lag = 1,min(2,lorder-1)
+         call scalar(lags(1,lag),'_lag','lag')
+      enddo
+      end subroutine
 
       logical function is_scalar(k)
       integer, intent(in) :: k

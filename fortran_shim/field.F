@@ -6,6 +6,7 @@ c     server checks it and gives it its name.
       character(132) folder
       real formats(63:66)
       integer, allocatable :: mask(:)
+      real, allocatable :: heat(:,:,:,:)
       integer k, request, out_mask
 c     Masks elements out of the output. v19.0 does not declare it.
       common /cbout_mask/ out_mask(lelt)
@@ -25,6 +26,15 @@ c     Masks elements out of the output. v19.0 does not declare it.
       do k = 1,npscal
          ifpsco(k) = .true.
       enddo
+      if (nb_ordered(nb_as_scalar)) then
+         heat = t(:,:,:,:,1)
+         t(:,:,:,:,1) = 0.
+         t(:,:,:,1:nelv,1) = vx(:,:,:,1:nelv)
+         ifvo = .false.
+         ifpo = .false.
+         ifto = .true.
+         ifpsco = .false.
+      endif
       param(63) = 1
       param(65) = 1
       param(66) = 6
@@ -35,6 +45,7 @@ c     Masks elements out of the output. v19.0 does not declare it.
       call io_init
       call prepost(.true.,prefix)
 
+      if (allocated(heat)) t(:,:,:,:,1) = heat
       out_mask = mask
       ifxyo = switches(1)
       ifvo = switches(2)

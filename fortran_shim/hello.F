@@ -21,7 +21,7 @@ c-----------------------------------------------------------------------
       subroutine nekboost_say_hello
       integer, parameter :: points = lx1*ly1*lz1
       real, allocatable :: centres(:,:)
-      character(40) refusal, able, label
+      character(64) refusal, able, label
       integer e, launch(1)
 
       refusal = ' '
@@ -51,11 +51,13 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('oifs',ifchar)
       call nb_put_logical('dt_free',filterType.ne.1 .and. .not.ifchar
      $   .and. .not.(ifsplit .and. ifflow))
-      able = '"renew"'
+      able = '"renew","set","adjoint"'
 c     After step 0, Nek5000 has fixed the length of its loop, and no
 c     longer tells whether its time step is fixed.
       if (istep.eq.0) able = trim(able)//',"endless","stokes"'
       call nb_put('capabilities','['//trim(able)//']')
+      call nb_put_text('adjoint_obstacle',nekboost_adjoint_obstacle())
+      call nb_put_real('heat_capacity',merge(cpfld(2,2),1.,ifheat))
       call nb_put_real('cfl_target',nb_case_cfl)
       call nb_put_real('velocity_tolerance',param(22))
       call nb_put_real('pressure_tolerance',param(21))

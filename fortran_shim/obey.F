@@ -1,6 +1,7 @@
       subroutine nekboost_obey
 c     Carries out orders until one needs time steps, or ends the run.
-      real values(10+ldimt1)
+      real values(10+ldimt1), new_value(1)
+      character(16) name
       character(2048) text
       integer kind, words(12), trouble
 
@@ -10,6 +11,8 @@ c     Carries out orders until one needs time steps, or ends the run.
          if (kind.eq.nb_order) then
             nb_flags = words(2)
             call nb_receive_values(values,9+nb_fields)
+            if (nb_ordered(nb_set)) call nb_receive_text(name)
+            if (nb_ordered(nb_set)) call nb_receive_values(new_value,1)
             if (nb_ordered(nb_load)) call nekboost_blocks(nb_receive)
          endif
          call nb_receive_text(text)
@@ -27,8 +30,12 @@ c     Carries out orders until one needs time steps, or ends the run.
          endif
          if (nb_ordered(nb_endless)) call nekboost_lift_limits
          if (.not.nb_ordered(nb_stokes)) call nekboost_leave_stokes
+         if (.not.nb_ordered(nb_adjoint)) call nekboost_leave_adjoint
+         if (nb_ordered(nb_set))
+     $      call nekboost_set_parameter(name,new_value(1))
          if (nb_ordered(nb_set_clock)) call nekboost_set_clock(values)
          if (nb_ordered(nb_stokes)) call nekboost_enter_stokes
+         if (nb_ordered(nb_adjoint)) call nekboost_enter_adjoint
          if (nb_ordered(nb_set_clock) .and. .not.nb_in_stokes)
      $      call nekboost_drop_unit_flow
          nb_allowed(0:nb_fields) = values(9:9+nb_fields)

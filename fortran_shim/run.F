@@ -5,7 +5,8 @@ c     Flags of an order.
       integer, parameter :: nb_load = 1, nb_return_state = 2
      $ , nb_write = 4, nb_set_clock = 8, nb_clear_projection = 16
      $ , nb_flatten = 32, nb_renew = 64, nb_endless = 128
-     $ , nb_stokes = 256
+     $ , nb_stokes = 256, nb_set = 512, nb_adjoint = 1024
+     $ , nb_as_scalar = 2048
 c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2
      $ , nb_not_finite = 4, nb_too_fast = 8
@@ -30,10 +31,11 @@ c     The settings of the case, for when the server hands them back.
       real, allocatable :: nb_case_restol(:)
       logical nb_fixed_dt
       logical :: nb_tolerances_set = .false., nb_in_stokes = .false.
+      logical :: nb_in_adjoint = .false.
       real nb_allowed(0:ldimt1)
 c     Steps to come that may solve for the flow at unit forcing.
       integer :: nb_unit_steps = 0
       real :: nb_last_dt = 0.
       real nb_own_reals(6), nb_stokes_time
-      integer nb_own_integers(2+ldimt)
+      integer nb_own_integers(2+ldimt), nb_own_filter
       logical nb_own_oifs

@@ -65,6 +65,8 @@ c     tolerances of the case hold.
 c     PnPn bounds the rate of the divergence, PnPn-2 its size.
       tolpdf = divergence_rate*merge(factor,dt,ifsplit)
       param(21) = tolpdf
+c     The linear solver does not read tolpdf.
+      if (nb_in_adjoint) tolps = tolpdf
       end
 c-----------------------------------------------------------------------
       subroutine nekboost_lift_limits

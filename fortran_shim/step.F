@@ -20,6 +20,7 @@
          call nekboost_follow_unit_flow
          nb_work = nb_work + max(0,nekboost_counts() - nb_counts)
          if (nb_in_stokes) call nekboost_finish_stokes_step
+         if (nb_in_adjoint) call nekboost_finish_adjoint_step
          call nekboost_record_step(trouble)
          if (nb_done.ge.nb_steps .or. trouble.ne.0 .or. lastep.ne.0)then
             call nekboost_report(trouble)

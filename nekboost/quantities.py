@@ -18,6 +18,12 @@ def real(text: str) -> float:
     return value
 
 
+def positive(text: str) -> float:
+    if (value := real(text)) <= 0:
+        raise ValueError("is not positive")
+    return value
+
+
 def whole(text: str) -> int:
     value = real(text)
     if not value.is_integer():

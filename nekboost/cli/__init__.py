@@ -14,6 +14,7 @@ _COMMANDS = (
     "case",
     "run",
     "serve",
+    "eig",
     "status",
     "plot",
     "post",

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nekboost.cases import cavity, cylinder, roughness
+from nekboost.cases import cavity, cylinder, layers, roughness
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 _elements = click.option("--elements", default=8, show_default=True, help="Along each side.")
@@ -50,6 +50,26 @@ def write_convection(folder: Path, rayleigh: float, elements: int) -> None:
     """A square cavity of air between a hot and a cold side wall."""
     case = cavity.write_heated(folder, rayleigh, elements)
     _describe_plane_case(f"Heated cavity at Ra = {rayleigh:g}", case, folder)
+
+
+@command.command("channel")
+@_folder
+@click.option("--re", "reynolds", default=7500.0, show_default=True, help="U h / ν at the centre.")
+@click.option("--alpha", default=1.0, show_default=True, help="The wavenumber of the box.")
+def write_channel(folder: Path, reynolds: float, alpha: float) -> None:
+    """Plane Poiseuille flow in a periodic box, unstable above Re ≈ 5772."""
+    case = layers.write_channel(folder, reynolds, alpha)
+    _describe_plane_case(f"Channel at Re = {reynolds:g}", case, folder, "eig")
+
+
+@command.command("benard")
+@_folder
+@click.option("--ra", "rayleigh", default=2000.0, show_default=True, help="Rayleigh number.")
+@click.option("--wavenumber", default=3.117, show_default=True, help="Of the roll in the box.")
+def write_benard(folder: Path, rayleigh: float, wavenumber: float) -> None:
+    """Air between rigid plates, heated from below, unstable above Ra ≈ 1708."""
+    case = layers.write_benard(folder, rayleigh, wavenumber)
+    _describe_plane_case(f"Rayleigh-Bénard at Ra = {rayleigh:g}", case, folder, "eig")
 
 
 @command.command("roughness")
@@ -103,16 +123,16 @@ def write_roughness(folder: Path, **options: Any) -> None:
     _say_what_follows(folder, max(case["min_ranks"], 2))
 
 
-def _describe_plane_case(title: str, case: dict[str, Any], folder: Path) -> None:
+def _describe_plane_case(title: str, case: dict[str, Any], folder: Path, job: str = "run") -> None:
     click.echo(
         f"{title}: {case['elements']:,} elements, lx1 = {case['lx1']}, "
         f"{case['points']:,} points, Δt = {case['dt']:g}"
     )
-    _say_what_follows(folder)
+    _say_what_follows(folder, job=job)
 
 
-def _say_what_follows(folder: Path, ranks: int = 2) -> None:
+def _say_what_follows(folder: Path, ranks: int = 2, job: str = "run") -> None:
     click.echo(
         f"Written to {folder}. Build it there as you always do, then:\n"
-        f"    nekboost run -- mpirun -np {ranks} ./nek5000"
+        f"    nekboost {job} -- mpirun -np {ranks} ./nek5000"
     )

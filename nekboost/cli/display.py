@@ -13,6 +13,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from nekboost.cli.results import result_lines
 from nekboost.server.server import Observer
 
 _SECONDS_BETWEEN_LINES = 30.0
@@ -25,6 +26,13 @@ def _say(text: str) -> None:
 
 
 def _line(summary: dict[str, Any]) -> str:
+    if progress := summary.get("progress"):
+        rate = progress.get("growth_rate")
+        return (
+            f"step {summary['steps']}  {progress['of']}: "
+            + ("" if rate is None else f"growth rate {rate:.5g}  ")
+            + f"residual {_number(progress['residual'])}  tol {_number(progress['tol'])}"
+        )
     return (
         f"step {summary['steps']}  residual {_number(summary['residual'])}  "
         f"best {_number(summary.get('best_residual'))}  tol {summary['settings']['tol']:g}"
@@ -54,7 +62,7 @@ class _Bar(Observer):
     def __init__(self, bar: Progress) -> None:
         self._bar = bar
         self._task = bar.add_task("waiting for the solver", total=None)
-        self._highest = 0.0
+        self._stage, self._highest = "", 0.0
 
     def note(self, text: str) -> None:
         with contextlib.suppress(OSError):
@@ -64,6 +72,10 @@ class _Bar(Observer):
 
     def progress(self, summary: dict[str, Any]) -> None:
         best, tol = summary.get("best_residual", math.inf), summary["settings"]["tol"]
+        if progress := summary.get("progress"):
+            best, tol = progress["residual"], progress["tol"]
+            if progress["of"] != self._stage:
+                self._stage, self._highest = progress["of"], 0.0
         self._bar.update(self._task, description=_line(summary))
         if 0 < tol < best < math.inf:
             self._highest = max(self._highest, best)
@@ -87,8 +99,10 @@ def show_summary(summary: dict[str, Any]) -> None:
     _say(f"{summary['status']}: {summary['message']}" if summary["message"] else summary["status"])
     if not summary["steps"] and summary["residual"] is None:
         return
-    _say(f"  {_line(summary)}")
-    if "stride" in summary:
+    results = result_lines(summary)
+    if not results or summary.get("progress"):
+        _say(f"  {_line(summary)}")
+    if "stride" in summary and not results:
         stokes = summary.get("stokes_steps")
         _say(
             f"  {f'{stokes} Stokes steps; ' if stokes else ''}"
@@ -96,6 +110,7 @@ def show_summary(summary: dict[str, Any]) -> None:
             f"{summary['corrections']} corrections, {summary['rejected']} rejected, "
             f"{summary['dampings']} damped, {summary['rollbacks']} rolled back"
         )
+    if "stride" in summary:
         solver, coupling = summary["solver_seconds"], summary["coupling_seconds"]
         _say(f"  {_duration(solver)} in the solver, {_duration(coupling)} in coupling")
     for warning in summary.get("warnings", ()):
@@ -104,6 +119,8 @@ def show_summary(summary: dict[str, Any]) -> None:
     for key, label in labels.items():
         if summary[key]:
             _say(f"  {label}: {summary[key]}")
+    for line in results:
+        _say(line)
 
 
 def _duration(seconds: float) -> str:

@@ -15,3 +15,14 @@ class Journal(Protocol):
 
     def pause(self) -> RunEnded | None:
         """The job is in a state that can be saved. Returns a reason to stop, if there is one."""
+
+
+class Logbook(Protocol):
+    """For a job whose map is applied in one call, and keeps its own pace."""
+
+    def note(self, text: str) -> None: ...
+    def add_row(self, residual: float, **values: float) -> None:
+        """One iteration is over."""
+
+    def milestone(self) -> None:
+        """The job has a result that must not be lost."""

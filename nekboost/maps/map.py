@@ -19,6 +19,15 @@ class Steps(NamedTuple):
     work: tuple[int, int] = (0, 0)
 
 
+class Pace(Protocol):
+    """Stands between the pieces of a map that is applied in one call."""
+
+    def allow(self) -> int:
+        """How many steps may follow. Raises RunEnded if none may."""
+
+    def count(self, steps: Steps) -> None: ...
+
+
 class Map(Protocol):
     """One application can take hours, so it proceeds in pieces, and may be saved between them."""
 

@@ -30,6 +30,8 @@ class Keeper:
         self._job, self._strides, self._layout = job, strides, layout
         self._settings, self._shards, self._note = settings, shards, note
         self.saved_step = -1
+        #: Nothing says that the run that was resumed solved another problem.
+        self.is_same_problem = False
         self.path: Path | None = None
         #: In the solver and in coupling, in the runs before this one.
         self.seconds = (0.0, 0.0)
@@ -80,6 +82,7 @@ class Keeper:
                 f"at step {self.saved_step}, {other_problem}. The case has changed, or keeps state "
                 "of its own, so this run may solve another problem than the one it continues."
             )
+        self.is_same_problem = not other_problem
         if change := other_problem or self._other_method(values):
             self._note(f"{change}: keeping the state, and starting a new history")
             job.start_over(keep_best=not other_problem)

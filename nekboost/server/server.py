@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from nekboost.errors import NekboostError
 from nekboost.outcomes import RunEnded, Status, write_failed
 from nekboost.server.pacing import Pacer, handling_stop_signals
+from nekboost.server.sequel import Sequel
 from nekboost.server.session import Session
 from nekboost.settings import Settings
 from nekboost.state.shards import Shards
@@ -74,14 +75,16 @@ class Server:
         observer: Observer | None = None,
         supervisor: Supervisor | None = None,
         shards: Shards | None = None,
+        sequel: Sequel | None = None,
     ) -> None:
+        self._sequel = sequel
         self._settings, self._out = settings, settings.out
         self._observer = observer or Observer()
         self._supervisor = supervisor or Supervisor()
         self._shards = shards or Shards()
         self._pacer = Pacer(settings, self._shards)
         self._ranks: Ranks | None = None
-        self._session: Session | None = None
+        self._session: Session | Sequel | None = None
         self._earlier: dict[str, Any] = {}
         self._next_summary = 0.0
 
@@ -92,20 +95,14 @@ class Server:
             if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
                 # Idle BLAS threads spin on the cores that the solver needs.
                 stack.enter_context(threadpool_limits(1))
-            claim = folder.claim(self._out, self._settings.resume, self._settings.place("out"))
+            # A sequel may follow any run, and refuses only one of its own kind.
+            may_follow = self._settings.resume or bool(self._sequel)
+            claim = folder.claim(self._out, may_follow, self._settings.place("out"))
             self._shards.by_leader(lambda: stack.enter_context(claim))
             if (self._out / connection.FILE_NAME).exists():
                 # Refuses a file of that name that is not ours.
                 Connection.read(self._out / connection.FILE_NAME)
-            stored = None
-            if self._settings.resume:
-                stored = checkpoint.newest(self._out, self._shards, self._note)
-                if not stored:
-                    self._note(f"{self._out} holds no checkpoint: starting from the beginning")
-            if stored:
-                self._settings = self._settings.inherit(stored.values["settings"])
-                progress = stored.values["progress"]
-                self._earlier = {"steps": progress["step"], "residual": progress["residual"]}
+            stored = self._take_up()
             ranks = self._ranks = self._listen(stack)
             end = self._couple(ranks, stored)
             try:
@@ -114,6 +111,22 @@ class Server:
             except Exception as error:
                 self._note(str(self._explain(error)))
             return self._conclude(end)
+
+    def _take_up(self) -> checkpoint.Checkpoint | None:
+        """The base flow's checkpoint, if the run goes on from one."""
+        asked, sequel = self._settings.resume, self._sequel
+        if sequel:
+            self._settings = sequel.open(self._settings, self._shards, self._note)
+        if not self._settings.resume:
+            return None
+        if stored := checkpoint.newest(self._out, self._shards, self._note):
+            self._settings = self._settings.inherit(stored.values["settings"])
+            progress = stored.values["progress"]
+            self._earlier = {"steps": progress["step"], "residual": progress["residual"]}
+        elif asked and not (sequel and sequel.stored):
+            self._note(f"{self._out} holds no checkpoint: starting from the beginning")
+        self._earlier |= sequel.base_figures if sequel else {}
+        return stored
 
     def _listen(self, stack: contextlib.ExitStack) -> Ranks:
         settings, shards = self._settings, self._shards
@@ -155,7 +168,10 @@ class Server:
                 self._supervisor.start((self._out / connection.FILE_NAME).absolute())
             hello = ranks.assemble(self._shards)
             run = self._settings, self._shards, self._pacer
-            self._session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
+            session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
+            if self._sequel:
+                self._sequel.attach(session)
+            self._session = self._sequel or session
             return self._session.run(stored)
         except Exception as error:
             end = self._explain(error)
@@ -239,6 +255,7 @@ class Server:
     def _figures(self) -> dict[str, Any]:
         """The last that could be had, so that a fault in them cannot keep a run from its status."""
         if (session := self._session) and session.begun:
+            self._earlier.pop("progress", None)
             self._attempt(lambda: self._earlier.update(session.figures()))
         return self._earlier
 

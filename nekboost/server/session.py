@@ -41,35 +41,39 @@ class Session:
         note: Callable[[str], None],
         on_steps: Callable[[], None] = lambda: None,
     ) -> None:
-        self._hello, self._layout, self._settings = hello, layout, settings
-        self._shards, self._pacer, self._note, self._on_steps = shards, pacer, note, on_steps
+        self._hello, self.layout, self.settings = hello, layout, settings
+        self.shards, self.pacer, self._note, self.on_steps = shards, pacer, note, on_steps
         description = layout.description
-        self._driver = Driver(solver)
-        self._driver.ask(endless=settings.run_past_end and description.can("endless"))
-        self._strides = Strides(self._driver, description)
+        self.driver = Driver(solver)
+        self.driver.ask(endless=settings.run_past_end and description.can("endless"))
+        self.strides = Strides(self.driver, description)
         use_stokes = wants_stokes(settings) and description.can("stokes")
-        stokes = StokesSteps(self._driver, self._strides, layout) if use_stokes else None
-        self._job = Steady(self._strides, layout, settings, shards, self, stokes)
-        self._corrector, self._elements = self._job.corrector, self._job.gauge.norms.total_elements
+        stokes = StokesSteps(self.driver, self.strides, layout) if use_stokes else None
+        self.job = Steady(self.strides, layout, settings, shards, self, stokes)
+        self._corrector, self._elements = self.job.corrector, self.job.gauge.norms.total_elements
         self._timed = description.history_steps > 0
         self._per_field = len(description.field_names) > 1
         columns = ["step", "residual", "corrected", *(["time", "dt", "cfl"] if self._timed else [])]
         columns += [f"rate_{name}" for name in description.field_names if self._per_field]
         self._history = records.History(settings.out, columns)
         prefix = shards.by_leader(lambda: FieldFiles.unused_prefix(hello.directory))
-        self._fields = FieldFiles(hello.directory, hello.case, prefix)
+        self.fields = FieldFiles(hello.directory, hello.case, prefix)
         self._restorable = bool(description.with_role("field"))
         self.begun = False
-        self._keeper = Keeper(self._job, self._strides, layout, settings, shards, self.note)
+        #: The file of the base flow of the run that this one continues, if that had converged.
+        self.known_base_flow: str | None = None
+        #: Whether a base flow is written beside the case.
+        self.publishes = True
+        self.keeper = Keeper(self.job, self.strides, layout, settings, shards, self.note)
         self._files: dict[str, Path | None] = dict.fromkeys(("base_flow", "best_field"))
 
     def note(self, text: str) -> None:
-        self._note(f"step {self._strides.step}: {text}")
+        self._note(f"step {self.strides.step}: {text}")
 
     def add_steps(self, steps: Steps, residuals: Vector) -> None:
         if steps.first:
-            self._pacer.after_steps(len(residuals), steps.seconds)
-        if self._shards.leads:
+            self.pacer.after_steps(len(residuals), steps.seconds)
+        if self.shards.leads:
             self._history.add(
                 [
                     steps.first + k,
@@ -80,44 +84,55 @@ class Session:
                 ]
                 for k, row in enumerate(steps.records.tolist())
             )
-        self._on_steps()
+        self.on_steps()
 
     def most_steps(self) -> int:
-        return self._pacer.most_steps(self._strides.step)
+        return self.pacer.most_steps(self.strides.step)
 
     def pause(self) -> RunEnded | None:
-        if not self._pacer.stop and self._pacer.checkpoint_due(self._strides.step):
+        if not self.pacer.stop and self.pacer.checkpoint_due(self.strides.step):
             self._save_checkpoint()
-        return self._pacer.stop
+        return self.pacer.stop
 
     def flush(self) -> None:
         self._history.flush()
 
     def run(self, stored: Checkpoint | None) -> RunEnded:
-        if self._settings.resume and not self._restorable:
+        if self.settings.resume and not self._restorable:
             raise NekboostError("--resume needs the solver's state. Pass state= to Client.update.")
         if stored:
-            stored.require_fit(self._layout, self._elements)
+            stored.require_fit(self.layout, self._elements)
         self._choose_windows(stored.values if stored else {})
         self._note_limits_of_solver()
         step = stored.values["progress"]["step"] if stored else None
-        self._shards.by_leader(lambda: records.rewind_history(self._settings.out, step))
+        self.shards.by_leader(lambda: records.rewind_history(self.settings.out, step))
         if stored:
-            self._keeper.resume(stored)
+            self.keeper.resume(stored)
         else:
-            self._job.start(self._layout.description.initial_residual)
+            self.job.start(self.layout.description.initial_residual)
         self.begun = True
-        end = self._job.run()
+        end = self.job.run()
         if end.status is Status.CONVERGED:
-            self._files["base_flow"] = self._write_field("BF_")
-        if end.status is not Status.DIVERGED or self._job.best.state is not None:
+            if stored and self._only_confirms(stored):
+                self._files["base_flow"] = Path(str(self.known_base_flow))
+                return end
+            self._files["base_flow"] = self._write_field("BF_") if self.publishes else None
+        if end.status is not Status.DIVERGED or self.job.best.state is not None:
             self._save_checkpoint()
         if end.status is not Status.CONVERGED:
             self._hand_over_best(end)
         return end
 
+    def _only_confirms(self, stored: Checkpoint) -> bool:
+        """Whether the files of the stored run still hold."""
+        return (
+            self.keeper.is_same_problem
+            and stored.values["progress"]["residual"] <= self.settings.tol
+            and self.shards.by_leader(Path(self.known_base_flow or "").is_file)
+        )
+
     def _choose_windows(self, stored: dict[str, Any]) -> None:
-        settings, corrector, shards = self._settings, self._corrector, self._shards
+        settings, corrector, shards = self.settings, self._corrector, self.shards
         if stored and stored["settings"]["stride"] != settings.stride:
             stored = {}
         room = memory.budget(settings, shards)
@@ -128,94 +143,98 @@ class Session:
         memory.require_window(wanted, corrector.window, settings, whole, least_room)
         short = f" (no memory for {wanted})" * (corrector.window < wanted)
         windows = f"window {corrector.window}{short}"
-        if self._job.stokes:
+        if self.job.stokes:
             wanted = settings.window or corrector.stokes_window
             window, more = memory.fit(wanted, corrector.stokes_bytes_needed, room, shards)
             corrector.stokes_window, need = max(window, 1), max(need, more)
             windows += f", {corrector.stokes_window} for Stokes steps,"
         self._note(
             f"{self._hello.case}: {self._hello.ranks} rank(s), "
-            f"{int(shards.sum([self._layout.size])[0])} values of state; {windows} needs "
+            f"{int(shards.sum([self.layout.size])[0])} values of state; {windows} needs "
             f"{format_size(need)} of {format_size(least_room)}"
             + (f" in each of {shards.count} shards" if shards.count > 1 else "")
         )
 
     def _note_limits_of_solver(self) -> None:
-        settings, description = self._settings, self._layout.description
+        settings, description = self.settings, self.layout.description
         if description.kind != "nek5000":
-            if settings.stepping == "stokes" and not self._job.stokes:
+            if settings.stepping == "stokes" and not self.job.stokes:
                 self._note("this solver has no Stokes steps: taking strides")
             return
-        if wants_stokes(settings) and not self._job.stokes:
+        if wants_stokes(settings) and not self.job.stokes:
             self._note(f"taking strides; Stokes steps are faster, but work only {REBUILD}")
-        if settings.run_past_end and not description.can("endless"):
+        if (
+            "run_past_end" in settings.given
+            and settings.run_past_end
+            and not description.can("endless")
+        ):
             self._note(f"{settings.place('run_past_end')} works only {REBUILD}")
 
     def _save_checkpoint(self) -> None:
-        if not self._restorable or self._strides.step == self._keeper.saved_step:
+        if not self._restorable or self.strides.step == self.keeper.saved_step:
             return
-        with self._pacer.checkpointing():
-            self._job.park()
-            state = self._driver.fetch_state()
+        with self.pacer.checkpointing():
+            self.job.park()
+            state = self.driver.fetch_state()
             field = None
-            if self._layout.description.writes_fields:
-                self._driver.execute(Order(field_prefix=self._fields.prefix))
-                field = self._shards.by_leader(self._fields.collect)
-            self._save(self._job.save(), state, field)
+            if self.layout.description.writes_fields:
+                self.driver.execute(Order(field_prefix=self.fields.prefix))
+                field = self.shards.by_leader(self.fields.collect)
+            self._save(self.job.save(), state, field)
 
     def salvage(self) -> None:
         """With the solver gone, saves the last state that the server still holds."""
-        progress, state = self._job.last_whole(), self._strides.anchor
-        is_new = progress.get("step", -1) > self._keeper.saved_step
+        progress, state = self.job.last_whole(), self.strides.anchor
+        is_new = progress.get("step", -1) > self.keeper.saved_step
         if self._restorable and self.begun and state is not None and is_new:
             self._save(progress, state, None)
 
     def _save(self, progress: dict[str, Any], state: Vector, field: Path | None) -> None:
-        self._shards.by_leader(lambda: self._history.flush(durably=True))
-        self._keeper.save(progress, state, self._seconds(), field)
-        self._note(f"step {self._keeper.saved_step}: checkpoint {self._keeper.path}")
+        self.shards.by_leader(lambda: self._history.flush(durably=True))
+        self.keeper.save(progress, state, self.seconds(), field)
+        self._note(f"step {self.keeper.saved_step}: checkpoint {self.keeper.path}")
 
     def _write_field(self, label: str) -> Path | None:
-        if not self._layout.description.writes_fields:
+        if not self.layout.description.writes_fields:
             return None
-        self._driver.execute(Order(field_prefix=self._fields.prefix))
-        return self._shards.by_leader(lambda: self._fields.publish(label))
+        self.driver.execute(Order(field_prefix=self.fields.prefix))
+        return self.shards.by_leader(lambda: self.fields.publish(label))
 
     def _hand_over_best(self, end: RunEnded) -> None:
         """As a field file, or in place in a Python solver that has no use for its last state."""
-        best, residual = self._job.best, self._job.residual
+        best, residual = self.job.best, self.job.residual
         failed = end.status in (Status.DIVERGED, Status.STALLED)
-        if not (self._layout.description.writes_fields or failed):
+        if not (self.layout.description.writes_fields or failed):
             return
         if not failed and residual <= best.best_residual:
-            self._job.park()
+            self.job.park()
         elif best.state is not None:
-            self._driver.load(best.state)
-            self._driver.execute(Order())
+            self.driver.load(best.state)
+            self.driver.execute(Order())
         elif failed:
             return
         self._files["best_field"] = self._write_field("UNCONVERGED_")
 
     def clean_up(self) -> None:
-        if self._shards.leads and self._layout.description.writes_fields:
-            self._fields.discard()
+        if self.shards.leads and self.layout.description.writes_fields:
+            self.fields.discard()
         self.flush()
 
-    def _seconds(self) -> tuple[float, float]:
-        report, (solver, coupling) = self._driver.last_report, self._keeper.seconds
+    def seconds(self) -> tuple[float, float]:
+        report, (solver, coupling) = self.driver.last_report, self.keeper.seconds
         return solver + report.solver_seconds, coupling + report.coupling_seconds
 
     def figures(self) -> dict[str, Any]:
         """This run's part of summary.json."""
-        progress, kernel, hello = self._job.save(), self._corrector.kernel, self._hello
-        solver_seconds, coupling_seconds = self._seconds()
-        files = self._files | {"checkpoint": self._keeper.path}
+        progress, kernel, hello = self.job.save(), self._corrector.kernel, self._hello
+        solver_seconds, coupling_seconds = self.seconds()
+        files = self._files | {"checkpoint": self.keeper.path}
         return {
             "steps": progress["step"],
-            "residual": self._job.residual,
+            "residual": self.job.residual,
             "time": progress["time"],
-            "best_residual": min(progress["best_residual"], self._job.residual),
-            "warnings": self._keeper.warnings,
+            "best_residual": min(progress["best_residual"], self.job.residual),
+            "warnings": self.keeper.warnings,
             **{name: path and str(path.absolute()) for name, path in files.items()},
             "stride": progress["stride"],
             "window": self._corrector.window,

@@ -40,6 +40,9 @@ class Description:
     dt_free: bool = False
     #: What the solver can do besides taking its own steps.
     capabilities: list[str] = field(default_factory=list)
+    #: Why its linear solver would give a wrong adjoint, as a word; empty if nothing is known.
+    adjoint_obstacle: str = ""
+    heat_capacity: float = 1.0
     cfl_target: float = 0.0
     velocity_tolerance: float = 0.0
     pressure_tolerance: float = 0.0

@@ -62,6 +62,12 @@ class Order:
     endless: bool = False
     #: Take a first-order step of the clock's Δt. The state is then only the layout's `core`.
     stokes: bool = False
+    #: A parameter's name and its new value, which holds from this order on.
+    setting: tuple[str, float] | None = None
+    #: The state and the steps are the adjoint's, about the state that was loaded last.
+    adjoint: bool = False
+    #: The field file holds only the first block, as its temperature.
+    as_scalar: bool = False
 
 
 @dataclass(frozen=True)

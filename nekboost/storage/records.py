@@ -24,32 +24,42 @@ FORMAT_VERSION = 1
 
 def write_summary(out: Path, summary: Mapping[str, Any]) -> None:
     content = {"format_version": FORMAT_VERSION, **summary}
-    partial = out / f"{SUMMARY}.{os.getpid()}.partial"
+    replace_text(out / SUMMARY, json.dumps(strict(content), indent=2) + "\n")
+
+
+def replace_text(path: Path, text: str) -> None:
+    """No reader sees half of it."""
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_text(json.dumps(_strict(content), indent=2) + "\n")
-        partial.replace(out / SUMMARY)
+        partial.write_text(text)
+        partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, Mapping):
-        return {key: _strict(entry) for key, entry in value.items()}
+        return {key: strict(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [strict(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def read_summary(out: Path | str) -> dict[str, Any]:
-    path = _existing(Path(out), SUMMARY)
+    return read_versioned(_existing(Path(out), SUMMARY), FORMAT_VERSION)
+
+
+def read_versioned(path: Path, version: int) -> dict[str, Any]:
     try:
-        summary = json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
     except ValueError:
-        summary = None
-    if not (isinstance(summary, dict) and isinstance(summary.get("format_version"), int)):
+        content = None
+    if not (isinstance(content, dict) and isinstance(content.get("format_version"), int)):
         raise NekboostError(f"{path} is damaged, or not nekboost's. Name a run's output folder.")
-    if summary["format_version"] > FORMAT_VERSION:
+    if content["format_version"] > version:
         raise NekboostError(f"{path} comes from a newer nekboost. Upgrade to read it.")
-    return summary
+    return content
 
 
 def read_history(out: Path | str) -> dict[str, NDArray[np.float64]]:

@@ -38,7 +38,7 @@ class Kind(IntEnum):
 #: The members of an order that are flags on the wire, from the lowest bit up.
 _ORDER_FLAGS = (
     *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
-    *("renew", "endless", "stokes"),
+    *("renew", "endless", "stokes", "setting", "adjoint", "as_scalar"),
 )
 
 
@@ -151,9 +151,11 @@ def encode_order(token: int, sequence: int, order: Order, fields: int) -> list[F
         1.0,  # the first shim takes another scheme for any other value
         *(order.tolerances or (0.0,) * (1 + fields)),
     )
+    name, value = order.setting or ("", 0.0)
     return [
         header(token, Kind.ORDER, sequence, flags, order.steps),
         struct.pack(f"<{len(values)}d", *values),
+        *((name.encode(), struct.pack("<d", value)) if order.setting else ()),
         order.field_prefix.encode(),
     ]
 
@@ -165,9 +167,14 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
     sequence, flags, steps = message.words[:3]
     values = _array(message.body[0], 9 + fields).tolist()
     given: dict[str, Any] = {name: bool(flags >> bit & 1) for bit, name in enumerate(_ORDER_FLAGS)}
+    rest = message.body[1:-1]
+    if given.pop("setting"):
+        if len(rest) < 2:
+            raise Malformed("expected a parameter's name and value")
+        given["setting"], rest = (_text(rest[0]), float(_array(rest[1], 1)[0])), rest[2:]
     state = given["state"] = np.empty(sum(sizes)) if given["state"] else None
     if state is not None:
-        fill(np.split(state, np.cumsum(sizes)[:-1]), message.body[1:-1])
+        fill(np.split(state, np.cumsum(sizes)[:-1]), rest)
     given["clock"] = tuple(values[:5]) if given["clock"] else None
     given["field_prefix"] = _text(message.body[-1])
     return sequence, Order(

@@ -5,7 +5,8 @@ c        u' = a(x) - (b+1) u + u u v + D u'',  v' = b u - u u v + D v'',
 c     with closed ends and a(x) = 1 + 0.2 cos(pi x). At b = 2.6 the
 c     steady state is unstable, and marching ends on a limit cycle.
 c     u and v are vx and vy. An optional scalar relaxes to 1000 u.
-c     A Stokes step is an Euler step with the diffusion implicit.
+c     A Stokes step is an Euler step with the diffusion implicit, and
+c     the linear solver steps the adjoint of u and v.
 c     The namelist file host.nml sets the size, and faults to inject.
 #include "nekboost.inc"
 
@@ -21,10 +22,12 @@ c     The scalar starts at t0 + t0_slope x.
       real, allocatable :: first_u(:,:,:,:)
       logical :: heated = .false., calls_shim = .true.
       logical :: disk_is_full = .false.
+c     b stands in the place of the viscosity.
+      logical :: reads_once = .false.
       character(16) :: feature = ' '
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
-     $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source
+     $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
       end module
 
       program host_solver
@@ -83,6 +86,7 @@ c     Backwards and interleaved, so local order is not global order.
       tmult = 1.
       vtrans = 1.
       cpfld(1,:) = [b,1.]
+      cpfld(2,:) = 1.
       vx = u0
       vy = v0
       t(:,:,:,:,1) = t0 + t0_slope*xm1
@@ -98,6 +102,7 @@ c     Backwards and interleaved, so local order is not global order.
       ifheat = heated
       ifmvbd = feature.eq.'moving'
       iflomach = feature.eq.'lowmach'
+      ifsplit = feature.eq.'pnpn'
       ifpert = feature.eq.'perturbation'
       session = 'host'
       end
@@ -126,14 +131,18 @@ c     Only the past explicit terms, as when the history is rebuilt.
 
       call diffuse(fx,vx)
       call diffuse(fy,vy)
+      if (.not.reads_once) b = cpfld(1,1)
       fx = fx + 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
       fx = fx + sponge*(first_u - vx)
       fy = fy + b*vx - vx*vx*vy
       ft = t_source + t_feed*vx - t_decay*t(:,:,:,:,1)
-
-      contains
+      end
 
       subroutine diffuse(rate,u)
+      use host_settings
+      implicit none
+      include 'SIZE'
+      include 'TOTAL'
       real, intent(out) :: rate(lx1,lelt)
       real, intent(in) :: u(lx1,lelt)
       real line(0:lx1*nelgt+1)
@@ -148,8 +157,6 @@ c     Only the past explicit terms, as when the history is rebuilt.
          rate(:,e) = 0.002*(n/length)**2*(line(k:k+lx1-1)
      $             - 2*line(k+1:k+lx1) + line(k+2:k+lx1+1))
       enddo
-      end subroutine
-
       end
 
       subroutine advance
@@ -166,6 +173,12 @@ c     Only the past explicit terms, as when the history is rebuilt.
       dtlag = dt
       time = time + dt
       naxhm = naxhm + merge(20,2,param(27).lt.0)
+      if (ifpert) then
+         call adjoint_rates
+         call step(vxp,vxlagp,fx,exx1p,exx2p)
+         call step(vyp,vylagp,fy,exy1p,exy2p)
+         return
+      endif
       call rates(fx,fy,ft)
       if (param(27).lt.0) then
          call smooth(fx)
@@ -176,6 +189,17 @@ c     Only the past explicit terms, as when the history is rebuilt.
       if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
 
       contains
+
+      subroutine adjoint_rates
+c     Like a userf that knows nothing of it, it leaves out the sponge.
+      real, dimension(lx1,ly1,lz1,lelt) :: p, q
+      p = reshape(vxp,shape(p))
+      q = reshape(vyp,shape(q))
+      call diffuse(fx,p)
+      call diffuse(fy,q)
+      fx = fx - p + (2*vx*vy - b)*(p - q) + 1
+      fy = fy + vx*vx*(p - q)
+      end subroutine
 
       subroutine smooth(rate)
 c     Solves with one minus dt times the diffusion.

@@ -66,6 +66,8 @@ c     pressure nor OIFS.
       entry col2
       entry io_init
       entry ortho
+      entry gradm1
+      entry q_filter
       entry setup_convect
       return
       entry setdt

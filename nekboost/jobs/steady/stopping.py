@@ -28,8 +28,8 @@ class Limits:
         limit = self._settings.max_steps
         return math.inf if limit is None else limit - self._map.step
 
-    def reached(self) -> RunEnded | None:
-        if self.steps_left <= 0:
+    def reached(self, reserve: int = 0) -> RunEnded | None:
+        if self.steps_left <= reserve:
             return RunEnded(
                 Status.MAX_STEPS,
                 f"{self._settings.as_written('max_steps')} is reached. "

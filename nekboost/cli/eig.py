@@ -1,0 +1,47 @@
+from typing import Any
+
+import click
+
+from nekboost.cli.options import POSITIVE, mode_options, run_options_but
+from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
+from nekboost.nek.case_settings import resolve_settings
+from nekboost.server.eig import Eig
+
+
+@click.command(context_settings=WITH_SOLVER)
+@mode_options
+@click.option(
+    "--tol",
+    metavar="X",
+    callback=POSITIVE,
+    help="Residual of each mode, in the units of a growth rate. Automatic if unset.",
+)
+@click.option("--adjoint", is_flag=True, help="Add the adjoint modes and the wavemakers.")
+@click.option(
+    "--base-tol",
+    metavar="X",
+    callback=POSITIVE,
+    help="Residual of the base flow. As the modes need, if unset.",
+)
+@run_options_but("tol", "run_past_end")
+@solver_options
+def command(
+    flags: dict[str, Any],
+    count: int | None,
+    basis: int | None,
+    tol: float | None,
+    adjoint: bool,
+    base_tol: float | None,
+    **serving: Any,
+) -> None:
+    """Find the leading modes of the base flow, and say whether it is stable.
+
+    \b
+        nekboost eig --count 2 --adjoint -- mpirun -np 4 ./nek5000
+
+    It converges the base flow first, or takes it from a run in the same --out; the options from
+    --method on are those of `run`. Without a command it waits for the solver, as `serve` does.
+    The exit code is 0 only if every mode converged.
+    """
+    settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
+    serve(settings, sequel=Eig(count, tol, basis, adjoint), **serving)

@@ -1,0 +1,1 @@
+"""The leading eigenmodes of a steady state, and their adjoints."""

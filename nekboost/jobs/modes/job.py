@@ -1,0 +1,150 @@
+"""The modes of one steady state: the direct ones, then their adjoints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nekboost.jobs.journal import Logbook
+from nekboost.jobs.modes.adjoints import Duality
+from nekboost.jobs.modes.mode import Mode
+from nekboost.jobs.modes.search import Request, Search
+from nekboost.maps.linear import BlownUp
+from nekboost.maps.spans import Spans
+from nekboost.maps.tangent import Adjoint, Tangent
+from nekboost.outcomes import RunEnded, Status
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Vector
+from nekboost.state.scales import Scales
+from nekboost.state.shards import Shards
+
+#: Fills rows of whole states from the stored array of this name.
+Read = Callable[[str, Vector], None]
+
+
+class Modes:
+    def __init__(
+        self,
+        spans: Spans,
+        layout: Layout,
+        norms: Scales,
+        shards: Shards,
+        base: Vector,
+        cfl: float,
+        request: Request,
+        log: Logbook,
+        earlier: Sequence[Mode] = (),
+    ) -> None:
+        self._spans, self._layout, self._shards, self._log = spans, layout, shards, log
+        self._request, self._earlier = request, earlier
+        self._tangent = Tangent(spans, layout, norms, shards, base, cfl)
+        self._adjoint = Adjoint(spans, layout, norms, shards, base, cfl)
+        self.direct: list[Mode] = []
+        self.adjoints: list[Mode] = []
+        self.search: Search | None = None
+        #: Of the search for direct modes.
+        self.stride, self.dt = 0, spans.dt
+
+    def find_direct(self) -> None:
+        """Raises RunEnded unless they all converge."""
+        if self.direct:
+            return
+        self._spans.use_dt(self.dt)
+        search = self.search = self.search or self._new_search(self._tangent)
+        try:
+            if not search.begun and self._earlier:
+                search.begin(np.sum([m.vector.real + m.vector.imag for m in self._earlier], axis=0))
+            self.direct = self._finish(search)
+        except BlownUp:
+            raise RunEnded(
+                Status.DIVERGED,
+                "the solver blew up within a few steps of the base flow. Lower its time step.",
+            ) from None
+        finally:
+            self.stride, self.dt = search.search_stride, self._spans.dt
+        self.search, self._earlier = None, ()
+        self._log.milestone()
+
+    def find_adjoints(self) -> None:
+        if self.adjoints:
+            return
+        span, adjoint = self.stride * self.dt, self._adjoint
+        duality = Duality(self._tangent, adjoint, self._layout, self._shards, span)
+        self._spans.use_dt(self.dt)
+        adjoint.prepare()
+        try:
+            if not self.search:
+                self._log.note("seeking the adjoint modes")
+                duality.test_solver(self.direct)
+                self.search = self._new_search(adjoint)
+                self.search.search_stride = round(span / adjoint.dt)
+            found = duality.match(self.direct, self._finish(self.search))
+        except BlownUp:
+            raise RunEnded(
+                Status.UNSUPPORTED,
+                "Nek5000's linear solver blew up, as it can at an outflow on v19.0. "
+                "The direct modes stand.",
+            ) from None
+        self._spans.use_dt(self.dt)
+        self.adjoints, self.search = duality.test_shapes(self.direct, found), None
+        self._log.milestone()
+
+    def _new_search(self, linear: Tangent) -> Search:
+        request = self._request
+        if linear is self._adjoint:
+            request = replace(request, count=len(self.direct))
+        return Search(linear, request, self._shards, self._log)
+
+    def _finish(self, search: Search) -> list[Mode]:
+        modes = search.run()
+        if obstacle := search.obstacle:
+            search.give_new_chance()
+            which = "adjoint modes" if self.direct else "modes"
+            raise RunEnded(Status.STALLED, f"the {which} have not converged: {obstacle}.")
+        return modes
+
+    def save(self) -> tuple[dict[str, Any], dict[str, Vector]]:
+        search, lists = self.search, self._lists()
+        values: dict[str, Any] = {
+            name: [mode.to_json() for mode in modes] for name, modes in lists.items()
+        }
+        values |= {"stride": self.stride, "dt": self.dt if self.direct else self._spans.dt}
+        arrays = {
+            name: np.array([part for m in modes for part in (m.vector.real, m.vector.imag)])
+            for name, modes in lists.items()
+            if modes
+        }
+        if search:
+            kernel = search.kernel
+            values["search"] = search.save() | {"begun": search.begun, "restarts": kernel.restarts}
+            if search.begun:
+                values["projection"], arrays["basis"] = kernel.projection.tolist(), kernel.rows
+        return values, arrays
+
+    def _lists(self) -> dict[str, Sequence[Mode]]:
+        return {"direct": self.direct, "adjoints": self.adjoints, "earlier": self._earlier}
+
+    def restore(self, values: dict[str, Any], read: Read, same_request: bool = True) -> None:
+        """For another request, what was found only serves as a start."""
+        self.stride, self.dt = values["stride"], values["dt"]
+        self.direct, self.adjoints, self._earlier = (
+            self._read_modes(values[name], name, read) for name in self._lists()
+        )
+        if not same_request:
+            self.direct, self.adjoints, self._earlier = [], [], self.direct or self._earlier
+        if "search" not in values or (values["direct"] and not same_request):
+            return
+        stored = values["search"]
+        search = self.search = self._new_search(self._adjoint if self.direct else self._tangent)
+        search.restore(stored)
+        if stored["begun"] and len(values["projection"]) <= search.kernel.window:
+            search.begun, search.kernel.restarts = True, stored["restarts"]
+            search.kernel.projection = np.array(values["projection"])
+            read("basis", search.kernel.rows)
+
+    def _read_modes(self, values: list[dict[str, Any]], name: str, read: Read) -> list[Mode]:
+        rows = np.empty((2 * len(values), self._layout.size))
+        if values:
+            read(name, rows)
+        return [Mode.from_json(v, rows[2 * k] + 1j * rows[2 * k + 1]) for k, v in enumerate(values)]

@@ -1,0 +1,70 @@
+"""One eigenmode, and what can be said of the flow from it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from nekboost.acceleration.krylov import Complex
+
+_PLAIN = ("residual", "converged", "checked_residual", "tolerance")
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The disturbance Re(vector · exp(eigenvalue · t)). It stands for its conjugate too."""
+
+    eigenvalue: complex
+    #: The rate at which the unit vector departs from that, by the Krylov basis.
+    residual: float
+    converged: bool
+    #: The same rate in a run of its own; NaN before that.
+    checked_residual: float = math.nan
+    #: The residual that was asked for.
+    tolerance: float = 0.0
+    vector: Complex = field(default_factory=lambda: np.empty(0, complex), repr=False)
+
+    @property
+    def growth_rate(self) -> float:
+        return self.eigenvalue.real
+
+    @property
+    def angular_frequency(self) -> float:
+        return self.eigenvalue.imag
+
+    @property
+    def kind(self) -> str:
+        return "hopf" if self.angular_frequency else "steady"
+
+    @property
+    def uncertainty(self) -> float:
+        """Of the eigenvalue, roughly."""
+        return float(np.nanmax([self.residual, self.tolerance, self.checked_residual]))
+
+    def to_json(self) -> dict[str, Any]:
+        rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}
+        return rates | {name: getattr(self, name) for name in _PLAIN}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any], vector: Complex | None = None) -> "Mode":
+        rest = {name: values[name] for name in _PLAIN}
+        mode = cls(complex(values["growth_rate"], values["angular_frequency"]), **rest)
+        return mode if vector is None else replace(mode, vector=vector)
+
+
+def verdict(modes: Sequence[Mode]) -> str:
+    """One sentence."""
+    if not (modes and modes[0].converged):
+        return "The leading mode has not converged, so the flow's stability is not known."
+    mode, omega = modes[0], modes[0].angular_frequency
+    frequency = f"angular frequency {omega:.6g} (frequency {omega / (2 * math.pi):.6g})"
+    shape = f"at {frequency}" if omega else "without oscillating"
+    if abs(mode.growth_rate) <= mode.uncertainty:
+        return (
+            f"The flow is neutral within {mode.uncertainty:.1g}: its leading mode persists {shape}."
+        )
+    state, does = ("unstable", "grows") if mode.growth_rate > 0 else ("stable", "decays")
+    rate = abs(mode.growth_rate)
+    return f"The flow is {state}: its leading mode {does} at the rate {rate:.6g}, {shape}."

@@ -1,0 +1,261 @@
+"""Finds the leading modes of a linear map. Its stride and its accuracy choose themselves."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nekboost.acceleration.krylov import KrylovSchur, Ritz
+from nekboost.jobs.journal import Logbook
+from nekboost.jobs.modes.inspection import GOLDEN, Inspection, upright
+from nekboost.jobs.modes.mode import Mode
+from nekboost.maps.linear import BlownUp, Linear
+from nekboost.state.messages import Vector
+from nekboost.state.saved import Saved
+from nekboost.state.shards import Shards
+
+WINDOW = 100
+#: Unless a tolerance is given, a mode may be this far off after a stride.
+_USUAL_TOLERANCE = 1e-5
+#: The solver's errors as a share of the tolerance, and the most that a check may find.
+_ERROR_SHARE, _CHECK_FACTOR = 1.0, 100
+#: So many values behind the wanted ones must be out of their reach.
+_RIVALS = 2
+#: A stride should change a disturbance by this much, and a wanted mode by at most e to this power.
+_LEAST_CHANGE, _MOST_GROWTH = 0.2, 4.0
+_LONGEST_STRIDE = 2**14
+_PRODUCTS_BETWEEN_INSPECTIONS = 12
+#: The modes of a scheme's pressure decay faster with the square of this.
+_SHORTER_STEPS, _MOST_SHORTENINGS = 4, 3
+_MOST_FAILED_CHECKS = 2
+#: Restarts of the basis without a gain, before the stride grows; and how often it may.
+_PATIENCE, _MOST_STALLS = 3, 4
+#: The share of noise in a start from earlier modes, so that no new mode can hide.
+_FRESH_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Request:
+    count: int = 1
+    tol: float | None = None
+    window: int = WINDOW
+    #: The residual may also be this share of the growth rate.
+    slack: float = 0.0
+    stride: int | None = None
+
+
+class Search(Saved):
+    """Its state changes only after a product, so a run may end within any."""
+
+    search_stride: int = 0
+    products: int = 0
+    inspected_at: int = 0
+    error_factor: float = 1.0
+    failed_checks: int = 0
+    shortenings: int = 0
+    stalls: int = 0
+    #: The last residual that was a clear gain, and how many restarts the basis had then.
+    gain: float = math.inf
+    gain_restarts: int = 0
+    #: The tolerance of the leading mode, as last known.
+    goal: float = math.inf
+    #: Why it gave up, if it did.
+    obstacle: str = ""
+
+    def __init__(self, linear: Linear, request: Request, shards: Shards, log: Logbook) -> None:
+        self._linear, self._request, self._shards, self._log = linear, request, shards, log
+        self._inspection = Inspection(linear, shards)
+        self.kernel = KrylovSchur(linear.size, request.window, linear.weights, shards.sum)
+        self.begun = False
+
+    @property
+    def _span(self) -> float:
+        return self.search_stride * self._linear.dt
+
+    @property
+    def _error(self) -> float:
+        return _ERROR_SHARE * self.error_factor * self._tolerance(0.0)
+
+    def _tolerance(self, growth_rate: float) -> float:
+        least = self._request.tol or _USUAL_TOLERANCE / self._span
+        return max(least, self._request.slack * abs(growth_rate))
+
+    def begin(self, earlier: Vector | None = None) -> None:
+        """From noise, and from what an earlier search has found."""
+        linear, request, length = self._linear, self._request, self._inspection.length
+        self.search_stride = self.search_stride or request.stride or linear.natural_stride or 1
+        start = linear.noise()
+        for _ in range(1 if earlier is not None else 2):
+            start = linear.apply(start / length(start), self.search_stride, self._error)
+            if not length(start):
+                start = linear.noise()
+        start = start / length(start)
+        if earlier is not None:
+            start = earlier / length(earlier) + _FRESH_SHARE * start
+        elif not (request.stride or linear.natural_stride):
+            self._lengthen_for(start)
+        self._start_from(start)
+
+    def _lengthen_for(self, start: Vector) -> None:
+        while self.search_stride < _LONGEST_STRIDE:
+            change = self._linear.apply(start, self.search_stride, self._error) - start
+            if self._inspection.length(change) >= _LEAST_CHANGE:
+                return
+            self.search_stride *= 2
+
+    def _start_from(self, start: Vector) -> None:
+        self.kernel.begin(start)
+        self.begun, self.inspected_at, self.gain, self.gain_restarts = (
+            True,
+            self.products,
+            math.inf,
+            0,
+        )
+
+    def run(self) -> list[Mode]:
+        """Most unstable first. If they have not converged, `obstacle` says why."""
+        while not self.obstacle:
+            try:
+                if modes := self._advance():
+                    return modes
+            except BlownUp:
+                if self.search_stride <= max(1, self._linear.settling_steps):
+                    raise
+                self.search_stride, self.begun = max(self.search_stride // 4, 1), False
+        return self.estimates()
+
+    def _advance(self) -> list[Mode]:
+        kernel = self.kernel
+        if not self.begun:
+            self.begin()
+        wanted, rivals = self._leading()
+        settled = self._is_settled(wanted, rivals)
+        due = self.products - self.inspected_at >= _PRODUCTS_BETWEEN_INSPECTIONS
+        if (settled or due) and not (self._keeps_stride(wanted) and self._is_physical(wanted)):
+            return []
+        if settled:
+            return self._check(wanted)
+        self.inspected_at = self.products if due else self.inspected_at
+        kernel.tell(self._linear.apply(kernel.vector, self.search_stride, self._error))
+        self.products += 1
+        self._watch_progress()
+        return []
+
+    def _leading(self) -> tuple[list[Ritz], list[Ritz]]:
+        pairs, count = self.kernel.ritz(), self._request.count
+        return pairs[:count], pairs[count : count + _RIVALS]
+
+    def _growth_rate(self, ritz: Ritz) -> float:
+        return math.log(abs(ritz.value) or 1e-300) / self._span
+
+    def _residual(self, ritz: Ritz) -> float:
+        return ritz.residual / (abs(ritz.value) or 1e-300) / self._span
+
+    def _has_converged(self, ritz: Ritz) -> bool:
+        return self._residual(ritz) <= self._tolerance(self._growth_rate(ritz))
+
+    def _is_settled(self, wanted: list[Ritz], rivals: list[Ritz]) -> bool:
+        """A mode in a crowd shows later than one that stands alone, and may yet overtake it."""
+        if self.kernel.invariant:
+            return True
+        if len(rivals) < _RIVALS or not all(map(self._has_converged, wanted)):
+            return False
+        least = abs(wanted[-1].value)
+        return all(abs(r.value) + r.residual < least or self._has_converged(r) for r in rivals)
+
+    def _restart(self, wanted: list[Ritz], stride: float) -> None:
+        vectors = (self.kernel.combine(ritz) for ritz in wanted)
+        start = sum(vector.real + vector.imag for vector in vectors)
+        self._start_from(np.asarray(start))
+        self.search_stride = max(round(stride), 1)
+
+    def _keeps_stride(self, wanted: list[Ritz]) -> bool:
+        """Over too long a stride, one mode grows out of the linear range or sinks into noise."""
+        growth = max(abs(self._growth_rate(ritz)) for ritz in wanted) * self._span
+        shortest = max(1, self._linear.settling_steps)
+        if growth <= _MOST_GROWTH or self.search_stride <= shortest or self._request.stride:
+            return True
+        self.search_stride = max(round(self.search_stride / min(growth, 8)), shortest)
+        self.begun = False
+        self._log.note(f"the modes change too fast: stride {self.search_stride}")
+        return False
+
+    def _is_physical(self, wanted: list[Ritz]) -> bool:
+        linear = self._linear
+        # A vector that is far from any mode can neither pass nor fail.
+        near = [ritz for ritz in wanted if ritz.residual < abs(ritz.value) / 10]
+        modes = map(self._mode, near if linear.settling_steps else ())
+        if all(self._inspection.is_physical(m.eigenvalue, m.vector, self._error) for m in modes):
+            return True
+        if self.shortenings < _MOST_SHORTENINGS and linear.shorten_steps(_SHORTER_STEPS):
+            self.shortenings, self.begun = self.shortenings + 1, False
+            self._log.note(f"a mode of the time scheme leads: going on with Δt = {linear.dt:.3g}")
+        else:
+            self.obstacle = (
+                "modes of the time scheme hide those of the flow. Lower the case's time step"
+            )
+        return False
+
+    def _mode(self, ritz: Ritz) -> Mode:
+        value, vector = self._inspection.unfold(
+            ritz.value, self.kernel.combine(ritz), self.search_stride, self._error
+        )
+        tolerance = self._tolerance(value.real)
+        vector = upright(vector, self._linear.weights, self._shards)
+        if value.imag <= tolerance:
+            # Errors split a double real eigenvalue into a pair.
+            value = complex(value.real)
+            vector = vector.real.astype(complex) / self._inspection.length(vector.real)
+        return Mode(value, self._residual(ritz), False, math.nan, tolerance, vector)
+
+    def _check(self, wanted: list[Ritz]) -> list[Mode]:
+        modes = []
+        for mode in map(self._mode, wanted):
+            found = self._inspection.departure(
+                mode.eigenvalue, mode.vector, self.search_stride, self._error / 3
+            )
+            holds = found <= _CHECK_FACTOR * self._tolerance(0.0) + 3 * mode.residual
+            modes.append(replace(mode, converged=holds, checked_residual=found))
+        failed = [mode for mode in modes if not mode.converged]
+        if not failed:
+            return modes
+        worst = max(mode.checked_residual for mode in failed)
+        if self.failed_checks >= _MOST_FAILED_CHECKS:
+            self.obstacle = (
+                f"a run of its own shows a residual of {worst:.1e}. The solver is not that "
+                "repeatable: raise the tolerance, or see that it keeps no state of its own"
+            )
+            return modes
+        self.failed_checks += 1
+        self.error_factor /= 10
+        self._log.note(f"a check shows a residual of {worst:.1e}: trying more exactly")
+        self._restart(wanted, self.search_stride / GOLDEN)
+        return []
+
+    def _watch_progress(self) -> None:
+        wanted, _ = self._leading()
+        residual = max(map(self._residual, wanted))
+        self.goal = self._tolerance(self._growth_rate(wanted[0]))
+        self._log.add_row(residual, growth_rate=self._growth_rate(wanted[0]))
+        if residual < self.gain / 2:
+            self.gain, self.gain_restarts = residual, self.kernel.restarts
+        if self.kernel.restarts - self.gain_restarts < _PATIENCE:
+            return
+        if self.stalls >= _MOST_STALLS:
+            self.obstacle = f"the residual stays at {residual:.1e}. Try another --count or --basis"
+            return
+        self.stalls += 1
+        self._restart(wanted, 2 / GOLDEN * self.search_stride)
+        self._log.note(f"the modes lie close together: stride {self.search_stride}")
+
+    def give_new_chance(self) -> None:
+        """For the run that resumes this one."""
+        self.obstacle, self.failed_checks, self.stalls = "", 0, 0
+
+    def estimates(self) -> list[Mode]:
+        """The modes so far, none of them converged. Takes a few steps."""
+        if not self.begun:
+            return []
+        modes = map(self._mode, self._leading()[0])
+        is_physical = self._inspection.is_physical
+        return [m for m in modes if is_physical(m.eigenvalue, m.vector, self._error)]

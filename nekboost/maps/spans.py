@@ -1,0 +1,62 @@
+"""Steps of the solver's own scheme from a given state, which nothing before them can affect."""
+
+import numpy as np
+
+from nekboost.maps.driver import Driver
+from nekboost.maps.map import Pace
+from nekboost.maps.strides import Strides
+from nekboost.state.description import Description
+from nekboost.state.messages import DT, Order, Vector
+
+
+class Spans:
+    """Each begins at the clock of `strides`, and its steps count with theirs."""
+
+    def __init__(
+        self, driver: Driver, strides: Strides, description: Description, pace: Pace
+    ) -> None:
+        self._driver, self._strides, self._description = driver, strides, description
+        self._pace = pace
+        #: The Δt of every step. A solver without a clock tells it with its first step.
+        self.dt = strides.dt
+        #: The last span's last step, as in a report.
+        self.last_record: Vector = np.empty(0)
+
+    def use_dt(self, dt: float) -> None:
+        """It also keeps a variable Δt from growing. 0 hands back the case's own."""
+        self.dt = dt or self._strides.dt
+        if self._description.can("set") and self._description.history_steps:
+            self._driver.execute(Order(setting=("dt", dt)))
+
+    def hold(self, state: Vector) -> None:
+        """The solver takes this state, and no step."""
+        self._driver.load(state)
+        self._driver.execute(Order())
+
+    def run(
+        self,
+        state: Vector,
+        count: int,
+        tolerances: tuple[float, ...],
+        *,
+        flatten: bool = False,
+        adjoint: bool = False,
+    ) -> Vector | None:
+        """None if it blew up."""
+        has_past = bool(self._description.history_steps)
+        clock = (self._strides.time, *[self.dt] * 4)
+        left = count
+        while left:
+            piece = min(left, self._pace.allow())
+            if left == count:
+                self._driver.load(state, clock=clock, clear_projection=has_past, flatten=flatten)
+            order = Order(piece, return_state=piece == left, tolerances=tolerances, adjoint=adjoint)
+            steps = self._driver.take(order, self._strides.step + 1, after_jump=False)
+            self._strides.step += len(steps.records)
+            self._pace.count(steps)
+            if steps.trouble:
+                return None
+            left -= len(steps.records)
+        self.last_record = steps.records[-1]
+        self.dt = self.dt or float(self.last_record[DT])
+        return self._driver.state

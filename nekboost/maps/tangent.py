@@ -1,0 +1,135 @@
+"""The solver's own scheme, linearised about a steady state: by differences, or as its adjoint."""
+
+import math
+
+import numpy as np
+
+from nekboost.maps.linear import BlownUp
+from nekboost.maps.spans import Spans
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Vector
+from nekboost.state.noise import noise
+from nekboost.state.scales import Scales, or_one
+from nekboost.state.shards import Shards
+
+#: A disturbance's share of the fields' size: small enough to be linear, and far above rounding.
+AMPLITUDE = 1e-6
+#: The linear solver is also given what userf and userbc mean for the base flow. Beside a
+#: disturbance this large, that is lost.
+_ADJOINT_AMPLITUDE = 1e18
+#: The linear solver has no OIFS, and bears this CFL number.
+_ADJOINT_CFL = 0.5
+#: A stride lets the fastest fluid pass this many points, in at most so many steps; or it is this
+#: share of the time that the flow needs to cross the domain.
+_POINTS_PASSED, _USUAL_STEPS, _SHARE_OF_CROSSING = 90, 200, 1 / 40
+_FEWEST_STEPS, _MOST_STEPS = 20, 2000
+_DIVERGENCE_FACTOR = 10
+
+
+class Tangent:
+    def __init__(
+        self, spans: Spans, layout: Layout, norms: Scales, shards: Shards, base: Vector, cfl: float
+    ) -> None:
+        self._spans, self._layout, self._norms, self._shards = spans, layout, norms, shards
+        self.base, self.size = base, base.size
+        past = layout.description.history_steps
+        self.settling_steps = past + 2 if past else 0
+        self._speed_in_cells = cfl / spans.dt if past else 0.0
+        sizes = norms.measure(base, None).sizes
+        self.natural_stride = self._natural_stride(float(sizes[0])) if past else 0
+        if norms.names[0] == "velocity":
+            # A fluid at rest has no speed of its own to measure a disturbance by.
+            sizes[0] = max(sizes[0], norms.cell / (_USUAL_STEPS * spans.dt) * (cfl < 0.01))
+        self.sizes = self._disturbance_sizes(or_one(sizes.tolist()))
+        self.weights = norms.weights(self.sizes.tolist())
+        self._references: dict[tuple[int, float], tuple[float, Vector]] = {}
+
+    @property
+    def dt(self) -> float:
+        return self._spans.dt
+
+    def _disturbance_sizes(self, sizes: Vector) -> Vector:
+        return sizes
+
+    def _natural_stride(self, speed: float) -> int:
+        cfl = self._speed_in_cells * self.dt
+        steps = min(_POINTS_PASSED / cfl if cfl else math.inf, _USUAL_STEPS)
+        if self._norms.names[0] == "velocity" and cfl >= 0.01:
+            steps = max(steps, _SHARE_OF_CROSSING * self._norms.extent / speed / self.dt)
+        # Rounded, so that the last digits of the base flow cannot change it.
+        return 10 * round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS) / 10)
+
+    def noise(self) -> Vector:
+        sizes = dict(zip(self._norms.names, self.sizes, strict=True))
+        return self.without_past(noise(self._layout, self.base, sizes, self._shards))
+
+    def without_past(self, vector: Vector) -> Vector:
+        result, spans = np.zeros_like(vector), self._layout.spans
+        result[: self.weights.size] = vector[: self.weights.size]
+        for block in self._layout.description.with_role("lag"):
+            result[spans[block.name]] = result[spans[block.of]]
+        return result
+
+    def shorten_steps(self, factor: int) -> bool:
+        if can := self._layout.description.can("set"):
+            self._spans.use_dt(self.dt / factor)
+        return can
+
+    def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
+        amplitude = AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
+        tolerances = self._tolerances(error * AMPLITUDE)
+        reference = self._reference(steps, error)
+        return (
+            self._run(self.base + amplitude * vector, steps, tolerances) - reference
+        ) / amplitude
+
+    def _reference(self, steps: int, error: float) -> Vector:
+        """The base flow's own drift."""
+        key = steps, self.dt
+        if key not in self._references or self._references[key][0] > error:
+            image = self._run(self.base, steps, self._tolerances(error * AMPLITUDE))
+            self._references = dict([*self._references.items()][-3:]) | {key: (error, image)}
+        return self._references[key][1]
+
+    def _tolerances(self, share: float) -> tuple[float, ...]:
+        rates = share * self.sizes
+        return (_DIVERGENCE_FACTOR * rates[0] / self._norms.cell, *rates.tolist())
+
+    def _run(
+        self, state: Vector, steps: int, tolerances: tuple[float, ...], adjoint: bool = False
+    ) -> Vector:
+        image = self._spans.run(state, steps, tolerances, adjoint=adjoint)
+        if image is None or self._shards.sum([not np.isfinite(image).all()])[0]:
+            raise BlownUp
+        return image
+
+
+class Adjoint(Tangent):
+    """Nek5000's linear solver."""
+
+    def _disturbance_sizes(self, sizes: Vector) -> Vector:
+        """An adjoint scalar has the units of the velocity squared over the scalar."""
+        return sizes[0] ** 2 / sizes
+
+    def prepare(self) -> None:
+        """The solver is to hold the base flow, and take steps that its linear solver bears."""
+        if self._layout.description.oifs:
+            factor = math.ceil(self._speed_in_cells * self.dt / _ADJOINT_CFL)
+            self.shorten_steps(max(factor, 1))
+        self._spans.hold(self.base)
+
+    def pairing(self) -> Vector:
+        """The weights under which the linear solver's map is the adjoint of the case's."""
+        description = self._layout.description
+        capacities = [description.parameters.get("density", 1.0), description.heat_capacity]
+        return np.concatenate(
+            [
+                self._layout.weights_of(block) * capacities[block.of != "velocity"]
+                for block in description.with_role("field")
+            ]
+        )
+
+    def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
+        amplitude = _ADJOINT_AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
+        tolerances = self._tolerances(error * _ADJOINT_AMPLITUDE)
+        return self._run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude

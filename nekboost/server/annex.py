@@ -1,0 +1,112 @@
+"""What follows a run's base flow, in a folder with its own history and checkpoints."""
+
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nekboost.jobs.steady.stopping import Limits
+from nekboost.maps.map import Steps
+from nekboost.server.session import Session
+from nekboost.state.messages import Order, Vector
+from nekboost.storage import checkpoint, records
+from nekboost.storage.checkpoint import Checkpoint, Snapshot
+
+#: What a job has to keep. It is asked whether it may leave out what only saves time.
+Contents = Callable[[bool], tuple[dict[str, Any], dict[str, Vector]]]
+
+
+class Annex:
+    """The job's `Logbook`, and its maps' `Pace`. A checkpoint needs no solver."""
+
+    def __init__(
+        self, session: Session, folder: Path, columns: Sequence[str], contents: Contents
+    ) -> None:
+        self._session, self.folder, self._contents = session, folder, contents
+        self._strides, self._shards, self._pacer = session.strides, session.shards, session.pacer
+        self._limits = Limits(self._strides, session.settings, session.layout.description)
+        self._columns = columns
+        self._history = records.History(folder, ["step", "residual", *columns])
+        self._saved_step = -1
+        self.path: Path | None = None
+        #: Steps that are left for the last words of a run that --max-steps ends.
+        self.reserve = 0
+        #: Whether limits and signals are obeyed.
+        self.paced = True
+        #: The last row of the history.
+        self.latest: dict[str, float] = {}
+
+    def open(self, stored: Checkpoint | None) -> None:
+        def prepare() -> None:
+            self.folder.mkdir(exist_ok=True)
+            records.rewind_history(self.folder, self._strides.step if stored else None)
+
+        self._shards.by_leader(prepare)
+        if stored:
+            self._saved_step, self.path = self._strides.step, stored.path
+
+    def note(self, text: str) -> None:
+        self._session.note(text)
+
+    def add_row(self, residual: float, **values: float) -> None:
+        self.latest = {"residual": residual, **values}
+        if self._shards.leads:
+            rest = (float(values.get(name, np.nan)) for name in self._columns)
+            self._history.add([[self._strides.step, float(residual), *rest]])
+
+    def milestone(self) -> None:
+        self.save(brief=True)
+
+    def count(self, steps: Steps) -> None:
+        self._pacer.after_steps(len(steps.records), steps.seconds)
+        self._session.on_steps()
+
+    def allow(self) -> int:
+        step, most = self._strides.step, self._pacer.most_steps(self._strides.step)
+        if not self.paced and not self._strides.exhausted:
+            return most
+        if end := self._limits.reached(self.reserve) or self._pacer.stop:
+            raise end
+        if self._pacer.checkpoint_due(step) and step != self._saved_step:
+            self.save()
+        return int(min(most, self._limits.steps_left - self.reserve))
+
+    def flush(self) -> None:
+        self._history.flush()
+
+    def save(self, brief: bool = False) -> None:
+        session = self._session
+        with self._pacer.checkpointing():
+            values, arrays = self._contents(brief)
+            values |= {"settings": session.settings.to_json(), "progress": self._strides.save()}
+            self._shards.by_leader(lambda: self._history.flush(durably=True))
+            snapshot = Snapshot(values | {"seconds": session.seconds()}, arrays)
+            self.path = checkpoint.save(self.folder, snapshot, session.layout, self._shards, None)
+        self._saved_step = self._strides.step
+        if not brief:
+            self.note(f"checkpoint {self.path}")
+
+    def write_field(self, state: Vector, stem: str, number: int, as_scalar: bool = False) -> str:
+        """Returns the file's name. Its time is its number, by which viewers order a series."""
+        session, layout = self._session, self._session.layout
+        if not layout.description.writes_fields:
+            name = f"{stem}{number}.npy"
+            np.save(
+                self.folder / name, state[: layout.size_of(layout.description.with_role("field"))]
+            )
+            return name
+        name, driver = f"{stem}0.f{number:05d}", session.driver
+        driver.load(state, clock=(number, *self._strides.clock[1:]))
+        driver.execute(Order(field_prefix=session.fields.prefix, as_scalar=as_scalar))
+        driver.ask(clock=self._strides.clock)
+
+        def place() -> None:
+            shutil.move(session.fields.collect(), self.folder / name)
+            count = len(list(self.folder.glob(f"{stem}0.f*")))
+            series = f"filetemplate: {stem}%01d.f%05d\nfirsttimestep: 1\nnumtimesteps: {count}\n"
+            (self.folder / f"{stem}.nek5000").write_text(series)
+
+        self._shards.by_leader(place)
+        return name

@@ -1,0 +1,181 @@
+"""`nekboost eig`: the modes of a base flow, tied to their files and checkpoints."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nekboost.acceleration.krylov import KrylovSchur
+from nekboost.jobs.modes.adjoints import require_adjoint, wavemaker
+from nekboost.jobs.modes.job import Modes
+from nekboost.jobs.modes.mode import Mode, verdict
+from nekboost.jobs.modes.search import WINDOW, Request
+from nekboost.outcomes import RunEnded, Status
+from nekboost.quantities import format_size
+from nekboost.server import memory
+from nekboost.server.sequel import Sequel
+from nekboost.server.session import Session
+from nekboost.settings import Settings
+from nekboost.state.messages import Vector
+from nekboost.storage import tables
+from nekboost.storage.checkpoint import Checkpoint
+
+#: The base flow's tolerance unless one is given, and its most as a share of the modes'.
+_BASE_TOLERANCE, _BASE_SHARE = 1e-7, 0.1
+#: Whole states beside the basis: in general, and for each mode with its adjoint.
+_STATES, _STATES_PER_MODE = 16, 8
+
+
+def fitting_request(request: Request, session: Session, share: float = 1.0) -> Request:
+    """With a basis that fits into this share of the memory."""
+    size, count, shards = session.layout.size, request.count, session.shards
+    wanted, least = request.window or max(WINDOW, 8 * count), 4 * count + 8
+
+    def need(window: int) -> int:
+        return KrylovSchur.bytes_needed(size, window + _STATES + _STATES_PER_MODE * count)
+
+    room = int(share * memory.budget(session.settings, shards))
+    window, _ = memory.fit(wanted, need, room, shards)
+    if window < (smallest := request.window or least):
+        raise RunEnded(
+            Status.OUT_OF_MEMORY,
+            f"a basis of {smallest} needs {format_size(max(shards.gather(need(smallest))))}, and "
+            f"the server may use {format_size(min(shards.gather(room)))}. Ask for fewer modes or "
+            "more memory, or spread the server over nodes with --sharded.",
+        )
+    return replace(request, window=window)
+
+
+class Eig(Sequel):
+    NAME, TABLE, COLUMNS = tables.MODES, tables.EIGENVALUES, ("growth_rate",)
+
+    def __init__(
+        self, count: int | None, tol: float | None, basis: int | None, adjoint: bool
+    ) -> None:
+        super().__init__()
+        self._wish: dict[str, Any] = {"count": count, "tol": tol, "adjoint": adjoint or None}
+        self._basis = basis or 0
+        self._rows: list[dict[str, Any]] = []
+        self._verdict = ""
+
+    def _prepare(self, settings: Settings) -> Settings:
+        earlier = self.stored.values["wish"] if self.stored else {"count": 1}
+        self._wish = {name: given or earlier.get(name) for name, given in self._wish.items()}
+        self._same_request = all(self._wish[n] == earlier.get(n) for n in ("count", "tol"))
+        if self.stored:
+            self._rows = self.stored.values["rows"]
+        if "tol" in settings.given and "tol" not in settings.places:
+            return settings
+        needed = _BASE_SHARE * (self._wish["tol"] or math.inf)
+        own = settings.tol if "tol" in settings.given or self.stored else _BASE_TOLERANCE
+        places = {**settings.places, "tol": "--base-tol"}
+        return replace(
+            settings, tol=min(own, needed), given=settings.given | {"tol"}, places=places
+        )
+
+    def _require_solver(self) -> None:
+        if self._wish["adjoint"]:
+            require_adjoint(self.session.layout.description)
+        request = Request(self._wish["count"], self._wish["tol"], self._basis)
+        self._request = fitting_request(request, self.session)
+
+    def _needs_base_flow(self) -> bool:
+        return self.base_figures["residual"] > self.session.settings.tol
+
+    def _stored_base(self, stored: Checkpoint) -> Vector:
+        self._base = np.asarray(stored.state("base", self.session.layout))
+        return self._base
+
+    def _begin(self) -> None:
+        session, stored = self.session, self.stored
+        if is_new := session.begun:
+            self._base = session.strides.result()
+            session.job.corrector.drop_history()
+        self._first_step = stored.values["first_step"] if stored else session.strides.step
+        self._job = Modes(
+            self.spans,
+            session.layout,
+            session.job.gauge.norms,
+            session.shards,
+            self._base,
+            session.strides.cfl,
+            self._request,
+            self.annex,
+        )
+        if stored:
+            blocks = session.layout.description.blocks
+            values = stored.values["modes"]
+            self._job.restore(
+                {key: values[key] for key in values if key != "search" or not is_new},
+                lambda name, rows: stored.read_into(name, rows, session.layout, blocks),
+                self._same_request and not is_new,
+            )
+        self.annex.reserve = 14 * self._request.count + 7
+        session.note(f"seeking {self._request.count} mode(s), in a basis of {self._request.window}")
+
+    def _go_on(self) -> RunEnded:
+        job, annex = self._job, self.annex
+        try:
+            job.find_direct()
+            self._publish(job.direct)
+            if self._wish["adjoint"]:
+                job.find_adjoints()
+                self._publish(job.direct, job.adjoints)
+            end = RunEnded(Status.CONVERGED, f"converged at step {self.session.strides.step}.")
+        except RunEnded as early:
+            if not (early.status.orderly or early.status is Status.UNSUPPORTED):
+                raise
+            end = early
+            annex.save()
+            if not (job.direct or any(row["converged"] for row in self._rows)):
+                self._publish_estimates()
+        else:
+            annex.milestone()
+        self.spans.hold(self._base)
+        return end
+
+    def _publish_estimates(self) -> None:
+        """If the solver still takes steps: without some, no frequency can be trusted."""
+        search, self.annex.paced = self._job.search, False
+        if search and not self.session.strides.exhausted and (modes := search.estimates()):
+            self._publish(modes)
+
+    def _publish(self, modes: Sequence[Mode], adjoints: Sequence[Mode] = ()) -> None:
+        rows: list[dict[str, Any]] = [mode.to_json() | {"files": {}} for mode in modes]
+        for number, (row, mode) in enumerate(zip(rows, modes, strict=True), 1):
+            if mode.converged:
+                row["files"] |= self._write(mode, "direct", number)
+            if adjoints:
+                row["adjoint"] = (adjoint := adjoints[number - 1]).to_json()
+                row["files"] |= self._write(adjoint, "adjoint", number)
+                state = np.zeros_like(self._base)
+                strength = wavemaker(mode, adjoint, self.session.layout)
+                state[: strength.size] = strength
+                row["files"]["wavemaker"] = self.annex.write_field(state, "wavemaker", number, True)
+        self._rows, self._verdict = rows, verdict(modes)
+        about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
+        about |= {"verdict": self._verdict, "dt": self._job.dt, "stride": self._job.stride}
+        self.session.shards.by_leader(
+            lambda: tables.write_modes(self.session.settings.out, about, rows)
+        )
+
+    def _write(self, mode: Mode, kind: str, number: int) -> dict[str, str]:
+        parts = {f"{kind}_re": mode.vector.real, f"{kind}_im": mode.vector.imag}
+        return {
+            stem: self.annex.write_field(part.copy(), stem, number) for stem, part in parts.items()
+        }
+
+    def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
+        values, arrays = self._job.save()
+        own = {"wish": self._wish, "first_step": self._first_step, "rows": self._rows}
+        return own | {"modes": values}, arrays | {"base": self._base}
+
+    def _figures(self) -> dict[str, Any]:
+        search = self._job.search
+        figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict}
+        if search and self.annex.latest:
+            seeking = "adjoint modes" if self._job.direct else "modes"
+            figures["progress"] = self.annex.latest | {"of": seeking, "tol": search.goal}
+        return figures | {"mode_steps": self.session.strides.step - self._first_step}

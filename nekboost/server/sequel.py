@@ -1,0 +1,194 @@
+"""A run that first converges a base flow, or takes up a finished one, and then goes on from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nekboost.errors import NekboostError
+from nekboost.jobs.steady.accuracy import tolerances
+from nekboost.jobs.steady.gauge import SAME_PROBLEM
+from nekboost.maps.spans import Spans
+from nekboost.outcomes import RunEnded, Status
+from nekboost.server.annex import Annex
+from nekboost.server.session import Session
+from nekboost.settings import Settings
+from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.shards import Shards
+from nekboost.storage import checkpoint, records
+from nekboost.storage.checkpoint import Checkpoint
+
+#: Of what a sequel adds to a checkpoint.
+VERSION = 1
+#: The members of a summary that describe the base flow.
+_OF_BASE_FLOW = ("steps", "residual", "base_flow", "solver", "warnings")
+
+
+class Sequel(ABC):
+    #: Its folder within the run's, and its table in the run's.
+    NAME: ClassVar[str]
+    TABLE: ClassVar[str]
+    COLUMNS: ClassVar[Sequence[str]]
+
+    session: Session
+    annex: Annex
+    spans: Spans
+
+    def __init__(self) -> None:
+        self.stored: Checkpoint | None = None
+        #: The base flow's part of the summary.
+        self.base_figures: dict[str, Any] = {}
+        self.begun = self._under_way = False
+
+    def open(self, settings: Settings, shards: Shards, note: Callable[[str], None]) -> Settings:
+        """Before anything is written. Returns the settings for the base flow."""
+        out = settings.out
+        taken = (out / self.TABLE).exists() or any((out / self.NAME).glob("*"))
+        if shards.by_leader(lambda: taken) and not settings.resume:
+            raise NekboostError(
+                f"{out} holds an earlier run with {self.NAME}. "
+                f"Continue it with --resume, or change {settings.place('out')}."
+            )
+        self.stored = checkpoint.newest(out / self.NAME, shards, note)
+        if self.stored:
+            if self.stored.values["version"] > VERSION:
+                raise RunEnded(
+                    Status.BAD_CHECKPOINT,
+                    f"{self.stored.path} comes from a newer nekboost. Upgrade to resume it.",
+                )
+            self.base_figures = self.stored.values["figures"]
+            settings = settings.inherit(self.stored.values["settings"])
+        elif shards.by_leader((out / self.TABLE).exists):
+            raise NekboostError(
+                f"{out / self.TABLE} has no checkpoint to go on from. "
+                f"Move it away, or change {settings.place('out')}."
+            )
+        elif shards.by_leader((out / records.SUMMARY).exists):
+            earlier = shards.by_leader(lambda: records.read_summary(out))
+            self.base_figures = {key: earlier[key] for key in _OF_BASE_FLOW if key in earlier}
+        return replace(self._prepare(settings), resume=True, run_past_end=True)
+
+    def attach(self, session: Session) -> None:
+        self.session = session
+        self.annex = Annex(session, session.settings.out / self.NAME, self.COLUMNS, self._contents)
+
+    def run(self, steady: Checkpoint | None) -> RunEnded:
+        session = self.session
+        if not session.layout.description.with_role("field"):
+            raise NekboostError("this needs the solver's state. Pass state= to Client.update.")
+        self._require_solver()
+        if self.stored:
+            self.stored.require_fit(session.layout, session.job.gauge.norms.total_elements)
+            self._require_same_parameters(self.stored)
+        if not self.stored or self._needs_base_flow():
+            if (end := self._converge(steady)).status is not Status.CONVERGED:
+                return end
+        else:
+            self._warm_up(self.stored)
+        self.spans = Spans(session.driver, session.strides, session.layout.description, self.annex)
+        self._begin()
+        self.annex.open(self.stored)
+        self.begun = self._under_way = True
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._go_on()
+
+    def _converge(self, steady: Checkpoint | None) -> RunEnded:
+        session = self.session
+        session.known_base_flow = self.base_figures.get("base_flow")
+        self.begun = True
+        end = session.run(steady)
+        self.base_figures = session.figures()
+        session.clean_up()
+        if self.stored:
+            session.strides.step = max(session.strides.step, self.stored.values["progress"]["step"])
+        return end
+
+    def _require_same_parameters(self, stored: Checkpoint) -> None:
+        if change := self.session.layout.description.changes_since(stored.description):
+            raise self._other_problem(change)
+
+    def _warm_up(self, stored: Checkpoint) -> None:
+        """Takes up the stored base flow, and sees that it still is one."""
+        session, gauge = self.session, self.session.job.gauge
+        session.strides.restore(stored.values["progress"] | {"corrected": False, "settling": False})
+        session.strides.flat = False
+        session.keeper.seconds = stored.values["seconds"]
+        session.note(f"resuming from {stored.path}")
+        base, tol = self._stored_base(stored), stored.values["settings"]["tol"]
+        gauge.measure(base)
+        session.strides.resume(base, None, tolerances(tol, gauge))
+        spans = Spans(session.driver, session.strides, session.layout.description, _Unpaced())
+        step = session.strides.step
+        image = spans.run(base, max(session.strides.check_steps, 1), tolerances(tol, gauge))
+        session.strides.step = step
+        now = np.inf if image is None else max(gauge.factors * spans.last_record[FIRST_RESIDUAL:])
+        if not now <= SAME_PROBLEM * max(tol, gauge.rounding):
+            raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
+
+    def _other_problem(self, sign: str) -> RunEnded:
+        return RunEnded(
+            Status.BAD_CHECKPOINT,
+            f"the case is not the one of the {self.NAME} in {self.session.settings.out}: {sign}. "
+            f"Restore the case, or change {self.session.settings.place('out')}.",
+        )
+
+    def _contents(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
+        values, arrays = self._save(brief)
+        return values | {"version": VERSION, "figures": self.base_figures}, arrays
+
+    def salvage(self) -> None:
+        if self._under_way:
+            self.annex.save()
+        else:
+            self.session.salvage()
+
+    def flush(self) -> None:
+        self.session.flush()
+        self.annex.flush()
+
+    def clean_up(self) -> None:
+        self.session.clean_up()
+        self.annex.flush()
+
+    def figures(self) -> dict[str, Any]:
+        session = self.session
+        if not self._under_way:
+            return session.figures() if session.begun else {}
+        solver, coupling = session.seconds()
+        seconds = {"solver_seconds": solver, "coupling_seconds": coupling}
+        return self.base_figures | seconds | {"steps": session.strides.step} | self._figures()
+
+    def _needs_base_flow(self) -> bool:
+        """Although one is stored."""
+        return False
+
+    @abstractmethod
+    def _prepare(self, settings: Settings) -> Settings: ...
+    @abstractmethod
+    def _require_solver(self) -> None:
+        """Refuses one that cannot do the job, before any time is spent."""
+
+    @abstractmethod
+    def _stored_base(self, stored: Checkpoint) -> Vector:
+        """A steady state, with the solver's parameters set to fit it."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Makes the job, on the base flow that the solver holds."""
+
+    @abstractmethod
+    def _go_on(self) -> RunEnded: ...
+    @abstractmethod
+    def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]: ...
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]: ...
+
+
+class _Unpaced:
+    def allow(self) -> int:
+        return 1000
+
+    def count(self, steps: object) -> None:
+        pass

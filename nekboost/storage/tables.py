@@ -1,0 +1,53 @@
+"""The results that follow a base flow: its modes and its branch, as tables and as JSON."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from nekboost.storage import records
+
+MODES, EIGENVALUES, MODES_INDEX = "modes", "eigenvalues.csv", "modes.json"
+BRANCH, BRANCH_TABLE, BRANCH_INDEX = "branch", "branch.csv", "branch.json"
+#: Of each index and, through it, of its table.
+FORMAT_VERSION = 1
+
+
+def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str, Any]]) -> None:
+    rows = []
+    for mode in modes:
+        row = {name: mode[name] for name in ("growth_rate", "angular_frequency", "residual")}
+        row |= {"converged": int(mode["converged"]), "checked_residual": mode["checked_residual"]}
+        row["frequency"] = mode["angular_frequency"] / (2 * math.pi)
+        for name in ("growth_rate", "angular_frequency") if "adjoint" in mode else ():
+            row[f"adjoint_{name}"] = mode["adjoint"][name]
+        rows.append(row)
+    _write_index(out / MODES / MODES_INDEX, {**about, "modes": modes})
+    _write_table(out / EIGENVALUES, rows)
+
+
+def read_modes(out: Path) -> dict[str, Any] | None:
+    return _read_index(out / MODES / MODES_INDEX)
+
+
+def _write_index(path: Path, content: Mapping[str, Any]) -> None:
+    strict = records.strict({"format_version": FORMAT_VERSION, **content})
+    records.replace_text(path, json.dumps(strict, indent=2) + "\n")
+
+
+def _read_index(path: Path) -> dict[str, Any] | None:
+    return records.read_versioned(path, FORMAT_VERSION) if path.is_file() else None
+
+
+def _write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """What is not known is left empty."""
+    rows = records.strict(list(rows))
+    text = io.StringIO()
+    names = dict.fromkeys(name for row in rows for name in row)
+    writer = csv.DictWriter(text, list(names), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    records.replace_text(path, text.getvalue())
