@@ -11,7 +11,8 @@ c     Why the linear solver would give a wrong adjoint; blank if not.
       end
 c-----------------------------------------------------------------------
       subroutine nekboost_enter_adjoint
-c     The linear solver steps vxp about the fields that are loaded now.
+c     Freezes the fields that are loaded now. With no perturbation to
+c     its knowledge, a step of Nek5000 then only moves the clock.
       include 'ADJOINT'
 
       if (nb_in_adjoint) return
@@ -21,9 +22,9 @@ c     The linear solver steps vxp about the fields that are loaded now.
       ifpert = .true.
       ifadj = .true.
       ifbase = .false.
-      npert = 1
-c     With OIFS it would drop the advection, and the explicit filter
-c     would act on the base flow and not on the perturbation.
+      npert = 0
+c     With OIFS the linear solver would drop the advection. The explicit
+c     filter would act on the base flow, and not on the perturbation.
       ifchar = .false.
       if (filterType.eq.1) filterType = 0
       if (ifheat) call gradm1(dTdx,dTdy,dTdz,t)
@@ -37,17 +38,49 @@ c-----------------------------------------------------------------------
       ifpert = .false.
       ifadj = .false.
       ifbase = .true.
-      npert = 0
       ifchar = nb_own_oifs
       filterType = nb_own_filter
       end
 c-----------------------------------------------------------------------
-      subroutine nekboost_finish_adjoint_step
-c     The filter of the case, on the perturbation alone.
-      real, allocatable :: u(:,:,:,:), v(:,:,:,:), w(:,:,:,:)
-      real, allocatable :: heat(:,:,:,:)
+      subroutine nekboost_take_adjoint_step
+c     The step of the linear solver, but with the pressure solve of the
+c     nonlinear one: only that projects, which saves most iterations.
+      real, allocatable, dimension(:,:) :: rest, rise, factors
+      real, allocatable :: pressure(:)
+      integer caller_field, caller_mesh
 
-      if (nb_own_filter.ne.1) return
+      caller_field = ifield
+      caller_mesh = imesh
+      allocate(rest(size(vx),3),rise(size(vx),3),factors(size(vx),2))
+      allocate(pressure(size(pr)))
+      npert = 1
+      call fluidp(1)
+      if (ifheat) call heatp(1)
+      jp = 1
+      ifield = 1
+      imesh = 1
+      call sethlm(factors(1,1),factors(1,2),-1)
+      call cresvipp(rest(1,1),rest(1,2),rest(1,3)
+     $             ,factors(1,1),factors(1,2))
+      call ophinv(rise(1,1),rise(1,2),rise(1,3)
+     $           ,rest(1,1),rest(1,2),rest(1,3)
+     $           ,factors(1,1),factors(1,2),tolhv,nmxv)
+      call opadd2(vxp,vyp,vzp,rise(1,1),rise(1,2),rise(1,3))
+      call extrapprp(pressure)
+      call lagpresp
+      call copy(prp,pressure,lx2*ly2*lz2*nelv)
+      call incomprn(vxp,vyp,vzp,prp)
+      jp = 0
+      if (ifheat) call heatp(2)
+      if (nb_own_filter.eq.1) call nekboost_filter_adjoint
+      npert = 0
+      ifield = caller_field
+      imesh = caller_mesh
+      end
+c-----------------------------------------------------------------------
+      subroutine nekboost_filter_adjoint
+      real, allocatable, dimension(:,:,:,:) :: u, v, w, heat
+
       u = vx
       v = vy
       w = vz

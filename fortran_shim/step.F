@@ -15,12 +15,12 @@
          if (istep.ne.nb_istep+1) call nekboost_fail(nb_exit_input,
      $      'a time step was skipped. Call nekboost_step at every '//
      $      'step, as the first statement of userchk.')
+         if (nb_in_adjoint) call nekboost_take_adjoint_step
          entered = dnekclock()
          nb_solver_seconds = nb_solver_seconds + entered - nb_left
          call nekboost_follow_unit_flow
          nb_work = nb_work + max(0,nekboost_counts() - nb_counts)
          if (nb_in_stokes) call nekboost_finish_stokes_step
-         if (nb_in_adjoint) call nekboost_finish_adjoint_step
          call nekboost_record_step(trouble)
          if (nb_done.ge.nb_steps .or. trouble.ne.0 .or. lastep.ne.0)then
             call nekboost_report(trouble)

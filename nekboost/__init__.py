@@ -2,15 +2,22 @@
 
 from nekboost.acceleration import BoostConv, NonFiniteResidual, Result, solve
 from nekboost.errors import NekboostError
+from nekboost.functions.branches import Diagram, branch, onset
+from nekboost.functions.modes import Spectrum, eigenmodes
 from nekboost.version import __version__
 from nekboost.wire.client import Client
 
 __all__ = [
     "BoostConv",
     "Client",
+    "Diagram",
     "NekboostError",
     "NonFiniteResidual",
     "Result",
+    "Spectrum",
     "__version__",
+    "branch",
+    "eigenmodes",
+    "onset",
     "solve",
 ]

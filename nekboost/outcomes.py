@@ -29,6 +29,8 @@ class Status(Enum):
     STALE_CONNECTION = 18
     BAD_CHECKPOINT = 19
     OUT_OF_MEMORY = 20
+    TURNED_BACK = 21
+    NO_CROSSING = 22
 
     @property
     def label(self) -> str:
@@ -38,7 +40,7 @@ class Status(Enum):
     def orderly(self) -> bool:
         """The solver did nothing wrong, and may finish normally."""
         return (
-            self is Status.CONVERGED
+            self in (Status.CONVERGED, Status.TURNED_BACK, Status.NO_CROSSING)
             or Status.MAX_STEPS.value <= self.value <= Status.DIVERGED.value
         )
 

@@ -18,6 +18,13 @@ def real(text: str) -> float:
     return value
 
 
+def reals(text: str) -> list[float]:
+    try:
+        return [real(word) for word in re.split(r"[,;\s]+", text) if word]
+    except ValueError:
+        raise ValueError("is not a list of numbers (write it like 50,60,80)") from None
+
+
 def positive(text: str) -> float:
     if (value := real(text)) <= 0:
         raise ValueError("is not positive")

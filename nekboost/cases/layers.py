@@ -12,7 +12,7 @@ from nekboost.nek.field_basis import lobatto_points
 from nekboost.nek.mesh import Mesh, box_mesh
 
 _PRANDTL = 0.71
-_COURANT = 0.55
+_COURANT = 0.4
 
 
 def write_channel(folder: Path, reynolds: float, alpha: float) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def write_channel(folder: Path, reynolds: float, alpha: float) -> dict[str, Any]
     _require_wavenumber("--alpha", alpha)
     length, lx1, along = 2 * math.pi / alpha, 10, 3
     # The wall layers of a wave thin as the cube root of α Re.
-    across = 2 * max(3, min(round((alpha * reynolds) ** (1 / 3) / 5), 20))
+    across = 2 * max(3, min(round((alpha * reynolds) ** (1 / 3) / 4), 20))
     heights = np.tanh(1.6 * np.linspace(-1, 1, across + 1)) / np.tanh(1.6)
     mesh = box_mesh(np.linspace(0, length, along + 1), heights)
     mesh.set_boundary("W")

@@ -15,6 +15,8 @@ _COMMANDS = (
     "run",
     "serve",
     "eig",
+    "branch",
+    "onset",
     "status",
     "plot",
     "post",

@@ -6,8 +6,10 @@ import click
 
 from nekboost.cli.display import show_summary
 from nekboost.cli.options import run_options
+from nekboost.mocks.bratu import Bratu
 from nekboost.mocks.burgers import Burgers
 from nekboost.mocks.driver import Problem, run_mock
+from nekboost.mocks.ginzburg_landau import GinzburgLandau
 from nekboost.mocks.linear import DEFAULT_RIGHT_HAND_SIDE, SCHEMES, read_system
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -69,6 +71,33 @@ def burgers(nu: float, points: int, dt: float, connect: Path | None, flags: dict
             f"Plain Euler is unstable here: it needs --dt {problem.longest_stable_dt:.3g} or less."
         )
     _run(problem, flags, connect)
+
+
+@command.command("ginzburg-landau")
+@click.option("--mu", default=0.41, show_default=True, help="Gain; unstable above 0.3977.")
+@_connect
+@run_options
+def ginzburg_landau(mu: float, connect: Path | None, flags: dict[str, Any]) -> None:
+    """A model wake whose spectrum is known exactly. Its parameter is mu.
+
+    \b
+        nekboost eig --count 3 -- nekboost mock ginzburg-landau
+    """
+    _run(GinzburgLandau(mu), flags, connect)
+
+
+@command.command()
+@click.option("--lambda", "strength", default=1.0, show_default=True, help="Of the source.")
+@click.option("--points", default=101, show_default=True, help="Grid points, both ends included.")
+@_connect
+@run_options
+def bratu(strength: float, points: int, connect: Path | None, flags: dict[str, Any]) -> None:
+    """Bratu's problem, whose branch folds. Its parameter is lambda.
+
+    \b
+        nekboost branch --param lambda --to 4 -- nekboost mock bratu
+    """
+    _run(Bratu(strength, points), flags, connect)
 
 
 def _run(problem: Problem, flags: dict[str, Any], connect: Path | None) -> None:

@@ -27,7 +27,7 @@ def reading(read: Callable[[str], Any]) -> Callable[[click.Context, click.Parame
     return callback
 
 
-POSITIVE = reading(quantities.positive)
+NUMBER, POSITIVE = reading(quantities.real), reading(quantities.positive)
 
 
 def run_options_but(*left_out: str) -> Callable[[Command], Command]:
@@ -67,17 +67,35 @@ def _if_given(name: str) -> Callable[[click.Context, click.Parameter, Any], Any]
     )
 
 
+basis_option = click.option(
+    "--basis",
+    type=click.IntRange(min=8),
+    metavar="N",
+    help="Krylov vectors to keep. 100, or what fits in memory, if unset.",
+)
+
+
 def mode_options(command: Command) -> Command:
     """Passes `count` and `basis`."""
-    click.option(
-        "--basis",
-        type=click.IntRange(min=8),
-        metavar="N",
-        help="Krylov vectors to keep. 100, or what fits in memory, if unset.",
-    )(command)
     return click.option(
         "--count",
         type=click.IntRange(1, 200),
         metavar="K",
         help="Modes to find; a conjugate pair is one.  [default: 1]",
+    )(basis_option(command))
+
+
+def branch_options(command: Command) -> Command:
+    """Passes `param`, `eig_tol` and `max_points`."""
+    click.option(
+        "--max-points", type=click.IntRange(1), default=200, show_default=True, metavar="N"
+    )(command)
+    click.option(
+        "--eig-tol", metavar="X", callback=POSITIVE, help="As --tol of `eig`. Automatic if unset."
+    )(command)
+    return click.option(
+        "--param",
+        required=True,
+        metavar="NAME",
+        help="re, viscosity, conductivity or userParamNN.",
     )(command)

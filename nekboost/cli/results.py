@@ -6,6 +6,10 @@ from typing import Any
 
 
 def result_lines(summary: dict[str, Any]) -> list[str]:
+    if summary.get("points"):
+        name = summary["parameter"]
+        rows = [_point_row(name, point) for point in summary["points"]]
+        return [*_table(rows), *(_sentence(name, event) for event in summary["events"])]
     rows = [_mode_row(k, mode) for k, mode in enumerate(summary.get("modes", ()), 1)]
     verdict = summary.get("verdict")
     return [*_table(rows), *([verdict] if verdict else [])]
@@ -23,6 +27,33 @@ def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:
         gaps = (adjoint[name] - mode[name] for name in ("growth_rate", "angular_frequency"))
         row["adjoint differs by"] = f"{math.hypot(*gaps):.1e}"
     return row | {"": "" if mode["converged"] else "NOT converged"}
+
+
+def _point_row(name: str, point: dict[str, Any]) -> dict[str, str]:
+    row = {
+        f"{name} ": f"{point['parameter']:.8g} ",
+        "residual": f"{point['residual']:.1e}",
+        "steps": str(point["steps"]),
+        "kinetic energy": f"{point['kinetic_energy']:.7g}",
+    }
+    for mode in (point["modes"] or [])[:1]:
+        row["growth rate"] = f"{mode['growth_rate']:.6g}"
+        row["angular frequency"] = f"{mode['angular_frequency']:.6g}"
+    return row
+
+
+def _sentence(name: str, event: dict[str, Any]) -> str:
+    value, error, omega = event["parameter"], event["uncertainty"], event["angular_frequency"]
+    digits = math.ceil(math.log10(abs(value) / error)) + 1 if value and error else 10
+    where = f"{name} = {value:.{min(max(digits, 3), 10)}g}"
+    if event["kind"] == "fold":
+        return f"The branch folds at {where}."
+    what = "Stability changes" if event["order"] == 1 else "A further mode crosses"
+    how = "a steady bifurcation"
+    if event["kind"] == "hopf":
+        how = f"a Hopf bifurcation, at angular frequency {omega:.5g} "
+        how += f"(frequency {omega / (2 * math.pi):.5g})"
+    return f"{what} at {where} ± {error:.2g}: {how}."
 
 
 def _table(rows: Sequence[dict[str, str]]) -> list[str]:

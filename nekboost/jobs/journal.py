@@ -1,10 +1,14 @@
 """A job's only view of the world outside its map."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from nekboost.maps.map import Steps
 from nekboost.outcomes import RunEnded
 from nekboost.state.messages import Vector
+
+#: Fills rows from a checkpoint's array of this name.
+Read = Callable[[str, Vector], None]
 
 
 class Journal(Protocol):

@@ -22,6 +22,9 @@ class Linear(Protocol):
 
     @property
     def dt(self) -> float: ...
+    def require(self, share: float) -> None:
+        """Over a stride, products are to be linear to this share."""
+
     def noise(self) -> Vector:
         """A disturbance with a share of every mode, always the same."""
 

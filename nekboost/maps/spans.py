@@ -6,7 +6,7 @@ from nekboost.maps.driver import Driver
 from nekboost.maps.map import Pace
 from nekboost.maps.strides import Strides
 from nekboost.state.description import Description
-from nekboost.state.messages import DT, Order, Vector
+from nekboost.state.messages import Order, Vector
 
 
 class Spans:
@@ -17,14 +17,13 @@ class Spans:
     ) -> None:
         self._driver, self._strides, self._description = driver, strides, description
         self._pace = pace
-        #: The Δt of every step. A solver without a clock tells it with its first step.
-        self.dt = strides.dt
+        self.dt = strides.dt or description.time_step
         #: The last span's last step, as in a report.
         self.last_record: Vector = np.empty(0)
 
     def use_dt(self, dt: float) -> None:
         """It also keeps a variable Δt from growing. 0 hands back the case's own."""
-        self.dt = dt or self._strides.dt
+        self.dt = dt or self._strides.dt or self._description.time_step
         if self._description.can("set") and self._description.history_steps:
             self._driver.execute(Order(setting=("dt", dt)))
 
@@ -58,5 +57,4 @@ class Spans:
                 return None
             left -= len(steps.records)
         self.last_record = steps.records[-1]
-        self.dt = self.dt or float(self.last_record[DT])
         return self._driver.state

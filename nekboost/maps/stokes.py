@@ -11,6 +11,18 @@ from nekboost.maps.strides import Strides
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Order, Vector
 
+#: The solver's errors, as shares of the change that must show. A Helmholtz solver stops on its
+#: residual, of which the step damps most, so it can have the larger one.
+_DIVERGENCE_SHARE, _FIELD_SHARE = 0.1, 0.3
+
+
+def stokes_tolerances(
+    resolution: float, dt: float, sizes: Vector, cell: float
+) -> tuple[float, ...]:
+    """Such that a change of `resolution`, in the units of the first field, still shows."""
+    error = max(resolution, np.finfo(float).eps * sizes[0]) / dt
+    return (_DIVERGENCE_SHARE * error / cell, *(_FIELD_SHARE * error * sizes / sizes[0]).tolist())
+
 
 class StokesSteps:
     """Its steps count with those of `strides`, and take none of the case's time."""

@@ -12,8 +12,11 @@ from nekboost.state.noise import noise
 from nekboost.state.scales import Scales, or_one
 from nekboost.state.shards import Shards
 
-#: A disturbance's share of the fields' size: small enough to be linear, and far above rounding.
-AMPLITUDE = 1e-6
+#: A disturbance's share of the fields' size. A one-sided difference errs by a few times its own,
+#: over a stride. Where less is asked for, a central one takes two runs.
+_ONE_SIDED, _CENTRAL = 1e-6, 3e-5
+#: No solver resolves a smaller change in a step.
+_ROUNDING = 1e-14
 #: The linear solver is also given what userf and userbc mean for the base flow. Beside a
 #: disturbance this large, that is lost.
 _ADJOINT_AMPLITUDE = 1e18
@@ -25,6 +28,29 @@ _POINTS_PASSED, _USUAL_STEPS, _SHARE_OF_CROSSING = 90, 200, 1 / 40
 _FEWEST_STEPS, _MOST_STEPS = 20, 2000
 _DIVERGENCE_FACTOR = 10
 
+#: Below this CFL number the fluid is as good as at rest.
+_AT_REST = 0.01
+#: A state within this many tolerances of zero is only what converging has left over.
+_LEFTOVER = 1e3
+
+
+def natural_stride(norms: Scales, speed: float, dt: float, cfl: float) -> int:
+    steps = min(_POINTS_PASSED / cfl if cfl else math.inf, _USUAL_STEPS)
+    if norms.names[0] == "velocity" and cfl >= _AT_REST:
+        steps = max(steps, _SHARE_OF_CROSSING * norms.extent / speed / dt)
+    # Rounded, so that the last digits of the base flow cannot change it.
+    return 10 * round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS) / 10)
+
+
+def disturbance_sizes(norms: Scales, state: Vector, dt: float, cfl: float) -> Vector:
+    """What each field's disturbance is measured by. A fluid at rest has no speed of its own."""
+    sizes = norms.measure(state, None).sizes
+    if norms.names[0] == "velocity" and cfl < _AT_REST:
+        sizes[0] = max(sizes[0], norms.cell / (_USUAL_STEPS * dt))
+    if norms.names[0] == "state" and sizes[0] < _LEFTOVER * norms.tol:
+        sizes[0] = 0.0
+    return or_one(sizes.tolist())
+
 
 class Tangent:
     def __init__(
@@ -35,29 +61,22 @@ class Tangent:
         past = layout.description.history_steps
         self.settling_steps = past + 2 if past else 0
         self._speed_in_cells = cfl / spans.dt if past else 0.0
-        sizes = norms.measure(base, None).sizes
-        self.natural_stride = self._natural_stride(float(sizes[0])) if past else 0
-        if norms.names[0] == "velocity":
-            # A fluid at rest has no speed of its own to measure a disturbance by.
-            sizes[0] = max(sizes[0], norms.cell / (_USUAL_STEPS * spans.dt) * (cfl < 0.01))
-        self.sizes = self._disturbance_sizes(or_one(sizes.tolist()))
+        speed = float(norms.measure(base, None).sizes[0])
+        self.natural_stride = natural_stride(norms, speed, spans.dt, cfl) if past else 0
+        self.sizes = self._own_units(disturbance_sizes(norms, base, spans.dt, cfl))
         self.weights = norms.weights(self.sizes.tolist())
+        self._central = False
         self._references: dict[tuple[int, float], tuple[float, Vector]] = {}
 
     @property
     def dt(self) -> float:
         return self._spans.dt
 
-    def _disturbance_sizes(self, sizes: Vector) -> Vector:
+    def _own_units(self, sizes: Vector) -> Vector:
         return sizes
 
-    def _natural_stride(self, speed: float) -> int:
-        cfl = self._speed_in_cells * self.dt
-        steps = min(_POINTS_PASSED / cfl if cfl else math.inf, _USUAL_STEPS)
-        if self._norms.names[0] == "velocity" and cfl >= 0.01:
-            steps = max(steps, _SHARE_OF_CROSSING * self._norms.extent / speed / self.dt)
-        # Rounded, so that the last digits of the base flow cannot change it.
-        return 10 * round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS) / 10)
+    def require(self, share: float) -> None:
+        self._central = share < _ONE_SIDED
 
     def noise(self) -> Vector:
         sizes = dict(zip(self._norms.names, self.sizes, strict=True))
@@ -76,23 +95,25 @@ class Tangent:
         return can
 
     def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
-        amplitude = AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
-        tolerances = self._tolerances(error * AMPLITUDE)
-        reference = self._reference(steps, error)
-        return (
-            self._run(self.base + amplitude * vector, steps, tolerances) - reference
-        ) / amplitude
+        share = _CENTRAL / (1 + other_way) if self._central else _ONE_SIDED
+        amplitude, tolerances = share * self.sizes[0], self.tolerances(error * share)
+        amplitude *= -1 if other_way else 1
+        image = self._run(self.base + amplitude * vector, steps, tolerances)
+        if self._central:
+            opposite = self._run(self.base - amplitude * vector, steps, tolerances)
+            return (image - opposite) / (2 * amplitude)
+        return (image - self._reference(steps, error)) / amplitude
 
     def _reference(self, steps: int, error: float) -> Vector:
         """The base flow's own drift."""
         key = steps, self.dt
         if key not in self._references or self._references[key][0] > error:
-            image = self._run(self.base, steps, self._tolerances(error * AMPLITUDE))
+            image = self._run(self.base, steps, self.tolerances(error * _ONE_SIDED))
             self._references = dict([*self._references.items()][-3:]) | {key: (error, image)}
         return self._references[key][1]
 
-    def _tolerances(self, share: float) -> tuple[float, ...]:
-        rates = share * self.sizes
+    def tolerances(self, share: float) -> tuple[float, ...]:
+        rates = max(share, _ROUNDING / self.dt) * self.sizes
         return (_DIVERGENCE_FACTOR * rates[0] / self._norms.cell, *rates.tolist())
 
     def _run(
@@ -107,7 +128,7 @@ class Tangent:
 class Adjoint(Tangent):
     """Nek5000's linear solver."""
 
-    def _disturbance_sizes(self, sizes: Vector) -> Vector:
+    def _own_units(self, sizes: Vector) -> Vector:
         """An adjoint scalar has the units of the velocity squared over the scalar."""
         return sizes[0] ** 2 / sizes
 
@@ -131,5 +152,5 @@ class Adjoint(Tangent):
 
     def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
         amplitude = _ADJOINT_AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
-        tolerances = self._tolerances(error * _ADJOINT_AMPLITUDE)
+        tolerances = self.tolerances(error * _ADJOINT_AMPLITUDE)
         return self._run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude

@@ -28,6 +28,8 @@ class Problem(Protocol):
     defaults: Mapping[str, Any]
     #: What a resumed run must share with its checkpoint to keep the history.
     parameters: Mapping[str, Any]
+    #: The time that an iteration spans.
+    dt: float
 
     def start(self) -> Vector: ...
 
@@ -77,9 +79,10 @@ def _iterate(problem: Problem, server: Path, watch: Watcher | None) -> Outcome:
     x = problem.start()
     # A diverging iteration overflows; the server sees that and says so.
     with (
-        Client(server, name=problem.name, parameters=problem.parameters) as client,
+        Client(server, name=problem.name, parameters=problem.parameters, dt=problem.dt) as client,
         np.errstate(over="ignore", invalid="ignore"),
     ):
+        problem.parameters = client.parameters
         while True:
             if watch:
                 watch(x)

@@ -21,6 +21,7 @@ class LinearSystem:
     """The history records ‖b - Ax‖/‖b‖."""
 
     defaults: Mapping[str, Any] = {"window": 3, "max_steps": 10_000}
+    dt = 1.0
 
     def __init__(self, matrix: scipy.sparse.csr_matrix, rhs: Vector, scheme: str) -> None:
         self._matrix = matrix

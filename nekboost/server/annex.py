@@ -15,19 +15,24 @@ from nekboost.storage import checkpoint, records
 from nekboost.storage.checkpoint import Checkpoint, Snapshot
 
 #: What a job has to keep. It is asked whether it may leave out what only saves time.
-Contents = Callable[[bool], tuple[dict[str, Any], dict[str, Vector]]]
+Contents = Callable[[bool], tuple[dict[str, Any], dict[str, Vector]] | None]
 
 
 class Annex:
     """The job's `Logbook`, and its maps' `Pace`. A checkpoint needs no solver."""
 
     def __init__(
-        self, session: Session, folder: Path, columns: Sequence[str], contents: Contents
+        self,
+        session: Session,
+        folder: Path,
+        columns: Sequence[str],
+        contents: Contents,
+        on_saved: Callable[[], None],
     ) -> None:
         self._session, self.folder, self._contents = session, folder, contents
         self._strides, self._shards, self._pacer = session.strides, session.shards, session.pacer
         self._limits = Limits(self._strides, session.settings, session.layout.description)
-        self._columns = columns
+        self._columns, self._on_saved = columns, on_saved
         self._history = records.History(folder, ["step", "residual", *columns])
         self._saved_step = -1
         self.path: Path | None = None
@@ -79,12 +84,15 @@ class Annex:
     def save(self, brief: bool = False) -> None:
         session = self._session
         with self._pacer.checkpointing():
-            values, arrays = self._contents(brief)
+            if not (contents := self._contents(brief)):
+                return
+            values, arrays = contents
             values |= {"settings": session.settings.to_json(), "progress": self._strides.save()}
             self._shards.by_leader(lambda: self._history.flush(durably=True))
             snapshot = Snapshot(values | {"seconds": session.seconds()}, arrays)
             self.path = checkpoint.save(self.folder, snapshot, session.layout, self._shards, None)
         self._saved_step = self._strides.step
+        self._on_saved()
         if not brief:
             self.note(f"checkpoint {self.path}")
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from nekboost.acceleration.krylov import KrylovSchur
+from nekboost.errors import NekboostError
 from nekboost.jobs.modes.adjoints import require_adjoint, wavemaker
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, verdict
-from nekboost.jobs.modes.search import WINDOW, Request
+from nekboost.jobs.modes.search import Request, usual_window
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -31,7 +32,12 @@ _STATES, _STATES_PER_MODE = 16, 8
 def fitting_request(request: Request, session: Session, share: float = 1.0) -> Request:
     """With a basis that fits into this share of the memory."""
     size, count, shards = session.layout.size, request.count, session.shards
-    wanted, least = request.window or max(WINDOW, 8 * count), 4 * count + 8
+    wanted, least = request.window or usual_window(count), 4 * count + 8
+
+    if wanted < least:
+        raise NekboostError(
+            f"--basis {wanted} is too short for {count} mode(s). Give {least} or more."
+        )
 
     def need(window: int) -> int:
         return KrylovSchur.bytes_needed(size, window + _STATES + _STATES_PER_MODE * count)
@@ -66,6 +72,7 @@ class Eig(Sequel):
         self._same_request = all(self._wish[n] == earlier.get(n) for n in ("count", "tol"))
         if self.stored:
             self._rows = self.stored.values["rows"]
+            self._verdict = verdict([Mode.from_json(row) for row in self._rows]) * bool(self._rows)
         if "tol" in settings.given and "tol" not in settings.places:
             return settings
         needed = _BASE_SHARE * (self._wish["tol"] or math.inf)
@@ -75,7 +82,7 @@ class Eig(Sequel):
             settings, tol=min(own, needed), given=settings.given | {"tol"}, places=places
         )
 
-    def _require_solver(self) -> None:
+    def _require_solver(self, steady: Checkpoint | None) -> None:
         if self._wish["adjoint"]:
             require_adjoint(self.session.layout.description)
         request = Request(self._wish["count"], self._wish["tol"], self._basis)
@@ -116,11 +123,11 @@ class Eig(Sequel):
         session.note(f"seeking {self._request.count} mode(s), in a basis of {self._request.window}")
 
     def _go_on(self) -> RunEnded:
-        job, annex = self._job, self.annex
+        job = self._job
         try:
             job.find_direct()
-            self._publish(job.direct)
-            if self._wish["adjoint"]:
+            self._publish(job.direct, job.adjoints)
+            if self._wish["adjoint"] and not job.adjoints:
                 job.find_adjoints()
                 self._publish(job.direct, job.adjoints)
             end = RunEnded(Status.CONVERGED, f"converged at step {self.session.strides.step}.")
@@ -128,18 +135,16 @@ class Eig(Sequel):
             if not (early.status.orderly or early.status is Status.UNSUPPORTED):
                 raise
             end = early
-            annex.save()
             if not (job.direct or any(row["converged"] for row in self._rows)):
                 self._publish_estimates()
-        else:
-            annex.milestone()
+            self.salvage()
         self.spans.hold(self._base)
         return end
 
     def _publish_estimates(self) -> None:
         """If the solver still takes steps: without some, no frequency can be trusted."""
-        search, self.annex.paced = self._job.search, False
-        if search and not self.session.strides.exhausted and (modes := search.estimates()):
+        self.annex.paced = False
+        if not self.session.strides.exhausted and (modes := self._job.estimates()):
             self._publish(modes)
 
     def _publish(self, modes: Sequence[Mode], adjoints: Sequence[Mode] = ()) -> None:
@@ -155,11 +160,15 @@ class Eig(Sequel):
                 state[: strength.size] = strength
                 row["files"]["wavemaker"] = self.annex.write_field(state, "wavemaker", number, True)
         self._rows, self._verdict = rows, verdict(modes)
-        about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
-        about |= {"verdict": self._verdict, "dt": self._job.dt, "stride": self._job.stride}
-        self.session.shards.by_leader(
-            lambda: tables.write_modes(self.session.settings.out, about, rows)
-        )
+        if all(mode.converged for mode in modes):
+            self.annex.milestone()
+
+    def _saved(self) -> None:
+        if self._rows:
+            about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
+            about |= {"verdict": self._verdict, "dt": self._job.dt, "stride": self._job.stride}
+            out = self.session.settings.out
+            self.session.shards.by_leader(lambda: tables.write_modes(out, about, self._rows))
 
     def _write(self, mode: Mode, kind: str, number: int) -> dict[str, str]:
         parts = {f"{kind}_re": mode.vector.real, f"{kind}_im": mode.vector.imag}
@@ -175,7 +184,10 @@ class Eig(Sequel):
     def _figures(self) -> dict[str, Any]:
         search = self._job.search
         figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict}
-        if search and self.annex.latest:
+        if search:
             seeking = "adjoint modes" if self._job.direct else "modes"
-            figures["progress"] = self.annex.latest | {"of": seeking, "tol": search.goal}
+            progress = (
+                {"residual": math.inf} | self.annex.latest | {"of": seeking, "tol": search.goal}
+            )
+            figures["progress"] = progress
         return figures | {"mode_steps": self.session.strides.step - self._first_step}

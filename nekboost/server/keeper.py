@@ -27,7 +27,7 @@ class Keeper:
         shards: Shards,
         note: Callable[[str], None],
     ) -> None:
-        self._job, self._strides, self._layout = job, strides, layout
+        self._job, self._strides, self.layout = job, strides, layout
         self._settings, self._shards, self._note = settings, shards, note
         self.saved_step = -1
         #: Nothing says that the run that was resumed solved another problem.
@@ -61,11 +61,11 @@ class Keeper:
             states |= {f"stokes-{name}": getattr(job.search, name) for name in job.search.ARRAYS}
         arrays |= {name: array for name, array in states.items() if array is not None}
         snapshot = Snapshot(values, arrays)
-        self.path = checkpoint.save(self._settings.out, snapshot, self._layout, self._shards, field)
+        self.path = checkpoint.save(self._settings.out, snapshot, self.layout, self._shards, field)
         self.saved_step = progress["step"]
 
     def resume(self, stored: Checkpoint) -> None:
-        job, layout, values = self._job, self._layout, stored.values
+        job, layout, values = self._job, self.layout, stored.values
         job.restore(values["progress"])
         self.saved_step, self.path = self._strides.step, stored.path
         self.seconds, self.warnings = values["seconds"], values.get("warnings", [])

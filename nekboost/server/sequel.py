@@ -72,13 +72,15 @@ class Sequel(ABC):
 
     def attach(self, session: Session) -> None:
         self.session = session
-        self.annex = Annex(session, session.settings.out / self.NAME, self.COLUMNS, self._contents)
+        self.annex = Annex(
+            session, session.settings.out / self.NAME, self.COLUMNS, self._contents, self._saved
+        )
 
     def run(self, steady: Checkpoint | None) -> RunEnded:
         session = self.session
         if not session.layout.description.with_role("field"):
             raise NekboostError("this needs the solver's state. Pass state= to Client.update.")
-        self._require_solver()
+        self._require_solver(steady)
         if self.stored:
             self.stored.require_fit(session.layout, session.job.gauge.norms.total_elements)
             self._require_same_parameters(self.stored)
@@ -134,13 +136,15 @@ class Sequel(ABC):
             f"Restore the case, or change {self.session.settings.place('out')}.",
         )
 
-    def _contents(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
+    def _contents(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]] | None:
+        if not self._has_begun():
+            return None
         values, arrays = self._save(brief)
         return values | {"version": VERSION, "figures": self.base_figures}, arrays
 
-    def salvage(self) -> None:
+    def salvage(self, brief: bool = False) -> None:
         if self._under_way:
-            self.annex.save()
+            self.annex.save(brief)
         else:
             self.session.salvage()
 
@@ -164,10 +168,18 @@ class Sequel(ABC):
         """Although one is stored."""
         return False
 
+    def _has_begun(self) -> bool:
+        """Whether there is anything to save."""
+        return True
+
+    @abstractmethod
+    def _saved(self) -> None:
+        """Writes the tables, which so never show more than a checkpoint holds."""
+
     @abstractmethod
     def _prepare(self, settings: Settings) -> Settings: ...
     @abstractmethod
-    def _require_solver(self) -> None:
+    def _require_solver(self, steady: Checkpoint | None) -> None:
         """Refuses one that cannot do the job, before any time is spent."""
 
     @abstractmethod

@@ -34,6 +34,10 @@ _SECONDS_BETWEEN_SUMMARIES = 2.0
 _SOLVER_IS_GONE = (Status.SOLVER_LOST, Status.RANK_SILENT, Status.INTERRUPTED)
 
 
+def _is_done(end: RunEnded | None) -> bool:
+    return bool(end and end.status in (Status.CONVERGED, Status.TURNED_BACK, Status.NO_CROSSING))
+
+
 class Observer:
     """Shows a run to its user. This one shows nothing."""
 
@@ -272,7 +276,7 @@ class Server:
             "solver_seconds": 0.0,
             "coupling_seconds": 0.0,
             "warnings": [],
-            **self._figures(),
+            **{k: v for k, v in self._figures().items() if k != "progress" or not _is_done(end)},
             "wall_seconds": self._pacer.elapsed,
             "shards": self._shards.count,
             "settings": self._settings.to_json(),

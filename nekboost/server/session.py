@@ -1,6 +1,7 @@
 """A connected solver's run: its job, tied to the history, checkpoints and field files."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from nekboost.server import memory
 from nekboost.server.keeper import Keeper
 from nekboost.server.pacing import Pacer
 from nekboost.settings import Settings
-from nekboost.state.description import REBUILD
+from nekboost.state.description import REBUILD, Description
 from nekboost.state.layout import Layout
 from nekboost.state.messages import FIRST_RESIDUAL, Hello, Order, Solver, Vector
 from nekboost.state.shards import Shards
@@ -63,9 +64,14 @@ class Session:
         #: The file of the base flow of the run that this one continues, if that had converged.
         self.known_base_flow: str | None = None
         #: Whether a base flow is written beside the case.
-        self.publishes = True
+        self._publishes = True
         self.keeper = Keeper(self.job, self.strides, layout, settings, shards, self.note)
         self._files: dict[str, Path | None] = dict.fromkeys(("base_flow", "best_field"))
+
+    def change_problem(self, description: Description) -> None:
+        """The solver's parameters are no longer the case's, so no field is left beside the case."""
+        self.layout = self.keeper.layout = replace(self.layout, description=description)
+        self._publishes = False
 
     def note(self, text: str) -> None:
         self._note(f"step {self.strides.step}: {text}")
@@ -116,7 +122,7 @@ class Session:
             if stored and self._only_confirms(stored):
                 self._files["base_flow"] = Path(str(self.known_base_flow))
                 return end
-            self._files["base_flow"] = self._write_field("BF_") if self.publishes else None
+            self._files["base_flow"] = self._write_field("BF_") if self._publishes else None
         if end.status is not Status.DIVERGED or self.job.best.state is not None:
             self._save_checkpoint()
         if end.status is not Status.CONVERGED:
@@ -246,7 +252,7 @@ class Session:
             "solver_seconds": solver_seconds,
             "coupling_seconds": coupling_seconds,
             "solver": {
-                **hello.description.parameters,
+                **self.layout.description.parameters,
                 "kind": hello.description.kind,
                 "case": hello.case,
                 "directory": hello.directory,

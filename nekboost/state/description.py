@@ -43,6 +43,8 @@ class Description:
     #: Why its linear solver would give a wrong adjoint, as a word; empty if nothing is known.
     adjoint_obstacle: str = ""
     heat_capacity: float = 1.0
+    #: What a step spans, for a solver that reports no clock.
+    time_step: float = 1.0
     cfl_target: float = 0.0
     velocity_tolerance: float = 0.0
     pressure_tolerance: float = 0.0

@@ -26,7 +26,7 @@ class Measures(NamedTuple):
 
 class Scales:
     def __init__(self, layout: Layout, shards: Shards, tol: float) -> None:
-        self._layout, self._shards, self._tol = layout, shards, tol
+        self._layout, self._shards, self.tol = layout, shards, tol
         description = layout.description
         self.names = description.field_names
         self._blocks = [
@@ -57,7 +57,7 @@ class Scales:
         sizes = np.sqrt(np.maximum(square - mean**2, LEAST_VARIATION**2 * square))
         if self.names[0] == "velocity":
             # A fluid at rest moves by solver noise, which must not be scaled up to order one.
-            sizes[0] = np.sqrt(max(square[0], self._tol * self.extent))
+            sizes[0] = np.sqrt(max(square[0], self.tol * self.extent))
         return Measures(sizes, np.sqrt(square), np.sqrt(change))
 
     def residual_factors(self, sizes: Sequence[float]) -> Vector:
@@ -82,6 +82,13 @@ class Scales:
         """Of the field blocks, which lead."""
         fields = vector[: weights.size]
         return float(np.sqrt(self._shards.sum([(weights * fields) @ fields])[0]))
+
+    def energy(self, state: Vector) -> float:
+        """Half the integral of the first field's square, times the density."""
+        description = self._layout.description
+        volume = self._volumes[0] if description.mass_points else 1.0
+        density = description.parameters.get("density", 1.0) if self.names[0] == "velocity" else 1.0
+        return float(density * volume * self.measure(state, None).levels[0] ** 2 / 2)
 
     def without(self, names: Sequence[str], state: Vector) -> Vector:
         """The state with these fields, and their past, at zero."""

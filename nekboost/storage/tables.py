@@ -33,6 +33,21 @@ def read_modes(out: Path) -> dict[str, Any] | None:
     return _read_index(out / MODES / MODES_INDEX)
 
 
+def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
+    rows = []
+    for point in branch["points"]:
+        row = {name: point[name] for name in ("parameter", "residual", "steps", "kinetic_energy")}
+        leading = (point["modes"] or [{}])[0]
+        row |= {name: leading.get(name) for name in ("growth_rate", "angular_frequency")}
+        rows.append(row | {"field": point["field"], "fold": int(point["fold"] is not None)})
+    _write_index(out / BRANCH / BRANCH_INDEX, branch)
+    _write_table(out / BRANCH_TABLE, rows)
+
+
+def read_branch(out: Path) -> dict[str, Any] | None:
+    return _read_index(out / BRANCH / BRANCH_INDEX)
+
+
 def _write_index(path: Path, content: Mapping[str, Any]) -> None:
     strict = records.strict({"format_version": FORMAT_VERSION, **content})
     records.replace_text(path, json.dumps(strict, indent=2) + "\n")

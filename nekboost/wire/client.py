@@ -31,7 +31,9 @@ class Client:
         weights: Positive weights of the least-squares norm, shaped like the residual.
         name: What the summary calls this problem.
         parameters: JSON values that identify the problem. A resumed run whose parameters
-            differ keeps the state and drops the history.
+            differ keeps the state and drops the history. `branch` and `onset` change one of them:
+            read it from the attribute `parameters` at every step.
+        dt: The time that one iteration spans, which gives `eig` its units.
     """
 
     def __init__(
@@ -41,7 +43,10 @@ class Client:
         weights: ArrayLike | None = None,
         name: str = "python",
         parameters: Mapping[str, Any] | None = None,
+        dt: float = 1.0,
     ) -> None:
+        if not 0 < dt < math.inf:
+            raise ValueError(f"dt must be a positive number, not {dt!r}")
         connect = connect or os.environ.get(connection.VARIABLE)
         if not connect:
             raise NekboostError(
@@ -50,7 +55,8 @@ class Client:
             )
         path = Path(connect)
         self._path = path / connection.FILE_NAME if path.is_dir() else path
-        self._weights, self._name, self._parameters = weights, name, dict(parameters or {})
+        self._weights, self._name, self._dt = weights, name, float(dt)
+        self.parameters = dict(parameters or {})
         self._link: Link | None = None
         self._sizes: list[int] = []
         self._order = Order()
@@ -139,7 +145,9 @@ class Client:
             launch=secrets.randbits(31),
             mass_points=mass.size,
             initial_residual=norm,
-            parameters=self._parameters,
+            parameters=dict(self.parameters),
+            capabilities=["set"],
+            time_step=self._dt,
         )
         one_element = np.ones(1, np.int64)
         where = self._name, str(Path.cwd())
@@ -160,6 +168,7 @@ class Client:
         """Carries out orders until one needs a step."""
         while True:
             self._order, self._records = link.next_order(), []
+            self.parameters.update([self._order.setting] if self._order.setting else ())
             if self._order.state is not None:
                 parts = np.split(self._order.state, np.cumsum(self._sizes)[:-1])
                 for block, part in zip(blocks, parts, strict=True):

@@ -173,12 +173,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
       dtlag = dt
       time = time + dt
       naxhm = naxhm + merge(20,2,param(27).lt.0)
-      if (ifpert) then
-         call adjoint_rates
-         call step(vxp,vxlagp,fx,exx1p,exx2p)
-         call step(vyp,vylagp,fy,exy1p,exy2p)
-         return
-      endif
+      if (ifpert) return
       call rates(fx,fy,ft)
       if (param(27).lt.0) then
          call smooth(fx)
@@ -187,6 +182,12 @@ c     Only the past explicit terms, as when the history is rebuilt.
       call step(vx,vxlag,fx,abx1,abx2)
       call step(vy,vylag,fy,aby1,aby2)
       if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
+      return
+
+      entry fluidp
+      call adjoint_rates
+      call step(vxp,vxlagp,fx,exx1p,exx2p)
+      call step(vyp,vylagp,fy,exy1p,exy2p)
 
       contains
 

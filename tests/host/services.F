@@ -68,6 +68,13 @@ c     pressure nor OIFS.
       entry ortho
       entry gradm1
       entry q_filter
+      entry heatp
+      entry sethlm
+      entry cresvipp
+      entry ophinv
+      entry opadd2
+      entry lagpresp
+      entry incomprn
       entry setup_convect
       return
       entry setdt
@@ -92,6 +99,7 @@ c     pressure nor OIFS.
       real values(lx2*nelv)
       entry sub3(values)
       entry cdabdtp(values)
+      entry extrapprp(values)
       values = 0.
       end
 

@@ -1,12 +1,12 @@
 """The modes of one steady state: the direct ones, then their adjoints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from nekboost.jobs.journal import Logbook
+from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.adjoints import Duality
 from nekboost.jobs.modes.mode import Mode
 from nekboost.jobs.modes.search import Request, Search
@@ -19,8 +19,8 @@ from nekboost.state.messages import Vector
 from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
 
-#: Fills rows of whole states from the stored array of this name.
-Read = Callable[[str, Vector], None]
+#: An adjoint is wanted for its shape; its eigenvalue is only a check.
+_ADJOINT_LOOSENESS = 5
 
 
 class Modes:
@@ -37,7 +37,7 @@ class Modes:
         earlier: Sequence[Mode] = (),
     ) -> None:
         self._spans, self._layout, self._shards, self._log = spans, layout, shards, log
-        self._request, self._earlier = request, earlier
+        self._request, self.earlier = request, earlier
         self._tangent = Tangent(spans, layout, norms, shards, base, cfl)
         self._adjoint = Adjoint(spans, layout, norms, shards, base, cfl)
         self.direct: list[Mode] = []
@@ -53,8 +53,8 @@ class Modes:
         self._spans.use_dt(self.dt)
         search = self.search = self.search or self._new_search(self._tangent)
         try:
-            if not search.begun and self._earlier:
-                search.begin(np.sum([m.vector.real + m.vector.imag for m in self._earlier], axis=0))
+            if not search.begun and self.earlier:
+                search.begin(np.sum([m.vector.real + m.vector.imag for m in self.earlier], axis=0))
             self.direct = self._finish(search)
         except BlownUp:
             raise RunEnded(
@@ -63,8 +63,7 @@ class Modes:
             ) from None
         finally:
             self.stride, self.dt = search.search_stride, self._spans.dt
-        self.search, self._earlier = None, ()
-        self._log.milestone()
+        self.search, self.earlier = None, ()
 
     def find_adjoints(self) -> None:
         if self.adjoints:
@@ -88,13 +87,21 @@ class Modes:
             ) from None
         self._spans.use_dt(self.dt)
         self.adjoints, self.search = duality.test_shapes(self.direct, found), None
-        self._log.milestone()
+
+    def estimates(self) -> list[Mode]:
+        """Of the direct modes, while their search is not over."""
+        try:
+            return self.search.estimates() if self.search and not self.direct else []
+        except BlownUp:
+            return []
 
     def _new_search(self, linear: Tangent) -> Search:
         request = self._request
         if linear is self._adjoint:
-            request = replace(request, count=len(self.direct))
-        return Search(linear, request, self._shards, self._log)
+            request = replace(request, count=len(self.direct), looseness=_ADJOINT_LOOSENESS)
+        search = Search(linear, request, self._shards, self._log)
+        search.search_stride = self.stride
+        return search
 
     def _finish(self, search: Search) -> list[Mode]:
         modes = search.run()
@@ -123,16 +130,16 @@ class Modes:
         return values, arrays
 
     def _lists(self) -> dict[str, Sequence[Mode]]:
-        return {"direct": self.direct, "adjoints": self.adjoints, "earlier": self._earlier}
+        return {"direct": self.direct, "adjoints": self.adjoints, "earlier": self.earlier}
 
     def restore(self, values: dict[str, Any], read: Read, same_request: bool = True) -> None:
         """For another request, what was found only serves as a start."""
         self.stride, self.dt = values["stride"], values["dt"]
-        self.direct, self.adjoints, self._earlier = (
+        self.direct, self.adjoints, self.earlier = (
             self._read_modes(values[name], name, read) for name in self._lists()
         )
         if not same_request:
-            self.direct, self.adjoints, self._earlier = [], [], self.direct or self._earlier
+            self.direct, self.adjoints, self.earlier = [], [], self.direct or self.earlier
         if "search" not in values or (values["direct"] and not same_request):
             return
         stored = values["search"]

@@ -12,7 +12,7 @@ from nekboost.acceleration.krylov import Complex
 _PLAIN = ("residual", "converged", "checked_residual", "tolerance")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mode:
     """The disturbance Re(vector · exp(eigenvalue · t)). It stands for its conjugate too."""
 
@@ -42,6 +42,10 @@ class Mode:
     def uncertainty(self) -> float:
         """Of the eigenvalue, roughly."""
         return float(np.nanmax([self.residual, self.tolerance, self.checked_residual]))
+
+    def __str__(self) -> str:
+        turning = f" ± {self.angular_frequency:.7g}i" if self.angular_frequency else ""
+        return f"{self.growth_rate:.7g}{turning}"
 
     def to_json(self) -> dict[str, Any]:
         rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}

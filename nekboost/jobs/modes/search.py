@@ -1,6 +1,7 @@
 """Finds the leading modes of a linear map. Its stride and its accuracy choose themselves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +15,10 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 from nekboost.state.shards import Shards
 
-WINDOW = 100
 #: Unless a tolerance is given, a mode may be this far off after a stride.
 _USUAL_TOLERANCE = 1e-5
-#: The solver's errors as a share of the tolerance, and the most that a check may find.
-_ERROR_SHARE, _CHECK_FACTOR = 1.0, 100
+#: A run of its own may find this many times the tolerance, since its errors add to the mode's.
+_CHECK_FACTOR = 30
 #: So many values behind the wanted ones must be out of their reach.
 _RIVALS = 2
 #: A stride should change a disturbance by this much, and a wanted mode by at most e to this power.
@@ -38,10 +38,18 @@ _FRESH_SHARE = 0.03
 class Request:
     count: int = 1
     tol: float | None = None
-    window: int = WINDOW
+    #: 0 leaves it open.
+    window: int = 0
+    #: A factor on the tolerance that is taken if none is given.
+    looseness: float = 1.0
     #: The residual may also be this share of the growth rate.
     slack: float = 0.0
-    stride: int | None = None
+    #: Every unstable mode is wanted, even beyond `count`.
+    all_unstable: bool = False
+
+
+def usual_window(count: int) -> int:
+    return max(100, 8 * count)
 
 
 class Search(Saved):
@@ -59,6 +67,8 @@ class Search(Saved):
     gain_restarts: int = 0
     #: The tolerance of the leading mode, as last known.
     goal: float = math.inf
+    #: The wanted Ritz values before the last product, as real and imaginary parts.
+    former: Sequence[Sequence[float]] = ()
     #: Why it gave up, if it did.
     obstacle: str = ""
 
@@ -74,25 +84,30 @@ class Search(Saved):
 
     @property
     def _error(self) -> float:
-        return _ERROR_SHARE * self.error_factor * self._tolerance(0.0)
+        error = self.error_factor * self._tolerance(0.0)
+        self._linear.require(error * self._span)
+        return error
 
     def _tolerance(self, growth_rate: float) -> float:
-        least = self._request.tol or _USUAL_TOLERANCE / self._span
+        least = self._request.tol or self._request.looseness * _USUAL_TOLERANCE / self._span
         return max(least, self._request.slack * abs(growth_rate))
 
     def begin(self, earlier: Vector | None = None) -> None:
         """From noise, and from what an earlier search has found."""
-        linear, request, length = self._linear, self._request, self._inspection.length
-        self.search_stride = self.search_stride or request.stride or linear.natural_stride or 1
+        linear, length = self._linear, self._inspection.length
+        self.search_stride = self.search_stride or linear.natural_stride or 1
         start = linear.noise()
         for _ in range(1 if earlier is not None else 2):
-            start = linear.apply(start / length(start), self.search_stride, self._error)
-            if not length(start):
-                start = linear.noise()
-        start = start / length(start)
+            before = start / length(start) if length(start) else linear.noise()
+            start = linear.apply(before, self.search_stride, self._error)
+        # Noise loses most of itself at first, and what is left changes like the modes.
+        growth = abs(math.log(length(start) or 1e-300))
+        if earlier is None and self._shortens_stride(growth):
+            return self.begin()
+        start = start / length(start) if length(start) else before
         if earlier is not None:
             start = earlier / length(earlier) + _FRESH_SHARE * start
-        elif not (request.stride or linear.natural_stride):
+        elif not linear.natural_stride:
             self._lengthen_for(start)
         self._start_from(start)
 
@@ -138,11 +153,15 @@ class Search(Saved):
         self.inspected_at = self.products if due else self.inspected_at
         kernel.tell(self._linear.apply(kernel.vector, self.search_stride, self._error))
         self.products += 1
+        self.former = [[ritz.value.real, ritz.value.imag] for ritz in wanted]
         self._watch_progress()
         return []
 
     def _leading(self) -> tuple[list[Ritz], list[Ritz]]:
         pairs, count = self.kernel.ritz(), self._request.count
+        if self._request.all_unstable:
+            unstable = sum(abs(ritz.value) > 1 for ritz in pairs)
+            count = max(count, min(unstable, self.kernel.window // 6))
         return pairs[:count], pairs[count : count + _RIVALS]
 
     def _growth_rate(self, ritz: Ritz) -> float:
@@ -154,13 +173,18 @@ class Search(Saved):
     def _has_converged(self, ritz: Ritz) -> bool:
         return self._residual(ritz) <= self._tolerance(self._growth_rate(ritz))
 
+    def _is_still(self, ritz: Ritz) -> bool:
+        """An eigenvalue that is sensitive goes on moving after its residual is small."""
+        move = min((abs(complex(*former) - ritz.value) for former in self.former), default=math.inf)
+        return self._has_converged(ritz._replace(residual=max(ritz.residual, move)))
+
     def _is_settled(self, wanted: list[Ritz], rivals: list[Ritz]) -> bool:
         """A mode in a crowd shows later than one that stands alone, and may yet overtake it."""
         if self.kernel.invariant:
             return True
-        if len(rivals) < _RIVALS or not all(map(self._has_converged, wanted)):
+        if len(rivals) < _RIVALS or not all(map(self._is_still, wanted)):
             return False
-        least = abs(wanted[-1].value)
+        least = min(abs(wanted[-1].value), 1.0 if self._request.all_unstable else math.inf)
         return all(abs(r.value) + r.residual < least or self._has_converged(r) for r in rivals)
 
     def _restart(self, wanted: list[Ritz], stride: float) -> None:
@@ -170,15 +194,18 @@ class Search(Saved):
         self.search_stride = max(round(stride), 1)
 
     def _keeps_stride(self, wanted: list[Ritz]) -> bool:
-        """Over too long a stride, one mode grows out of the linear range or sinks into noise."""
         growth = max(abs(self._growth_rate(ritz)) for ritz in wanted) * self._span
+        return not self._shortens_stride(growth)
+
+    def _shortens_stride(self, growth: float) -> bool:
+        """Over too long a stride, a mode grows out of the linear range or sinks into noise."""
         shortest = max(1, self._linear.settling_steps)
-        if growth <= _MOST_GROWTH or self.search_stride <= shortest or self._request.stride:
-            return True
+        if growth <= _MOST_GROWTH or self.search_stride <= shortest:
+            return False
         self.search_stride = max(round(self.search_stride / min(growth, 8)), shortest)
         self.begun = False
-        self._log.note(f"the modes change too fast: stride {self.search_stride}")
-        return False
+        self._log.note(f"the modes change fast: stride {self.search_stride}")
+        return True
 
     def _is_physical(self, wanted: list[Ritz]) -> bool:
         linear = self._linear
@@ -189,6 +216,7 @@ class Search(Saved):
             return True
         if self.shortenings < _MOST_SHORTENINGS and linear.shorten_steps(_SHORTER_STEPS):
             self.shortenings, self.begun = self.shortenings + 1, False
+            self.search_stride = max(_SHORTER_STEPS * self.search_stride, linear.natural_stride)
             self._log.note(f"a mode of the time scheme leads: going on with Δt = {linear.dt:.3g}")
         else:
             self.obstacle = (

@@ -10,24 +10,32 @@ from nekboost.jobs.steady.choice import Choice
 from nekboost.jobs.steady.continuation import Continuation
 from nekboost.jobs.steady.gauge import SAME_PROBLEM, Gauge
 from nekboost.maps.map import Map, Steps
-from nekboost.maps.stokes import StokesSteps
+from nekboost.maps.stokes import StokesSteps, stokes_tolerances
 from nekboost.settings import Settings
 from nekboost.state.description import Description
 from nekboost.state.messages import FIRST_RESIDUAL, Vector
 from nekboost.state.saved import Saved
-from nekboost.state.scales import or_one, out_of_proportion
+from nekboost.state.scales import Scales, or_one, out_of_proportion
 
 #: A step spans from this share of the time to cross the domain up to all of it: as much as
 #: Helmholtz solves of so many iterations pay for.
 _SHORTEST, _ITERATIONS = 1 / 16, 28
 _STEPS_AT_REST = 1e4
-#: The solver's errors, as shares of the change that must show. A Helmholtz solver stops on its
-#: residual, of which the step damps most, so it can have the larger one.
-_DIVERGENCE_SHARE, _FIELD_SHARE = 0.1, 0.3
 #: The Stokes residual falls by at most this between checks: if it is the case's own, and if not.
 _FALL_IF_EXACT, _FALL_IF_INEXACT = 300, 10
 _MOST_FRUITLESS_CYCLES = 6
 _PATIENCE = 3000
+
+
+def _crossing_time(norms: Scales, speed: float, own_dt: float) -> float:
+    crossing = _STEPS_AT_REST * own_dt / _SHORTEST
+    return (
+        min(crossing, norms.extent / speed) if norms.names[0] == "velocity" and speed else crossing
+    )
+
+
+def shortest_dt(norms: Scales, speed: float, own_dt: float) -> float:
+    return max(_SHORTEST * _crossing_time(norms, speed, own_dt), own_dt)
 
 
 class StokesTurn(Saved):
@@ -146,19 +154,12 @@ class StokesTurn(Saved):
 
     def _apply(self, state: Vector, resolution: float, renew: bool) -> tuple[Steps, Vector | None]:
         sizes, norms = or_one(self._search.cycle_sizes), self._gauge.norms
-        floor = np.finfo(float).eps * sizes[0]
-        error = max(resolution, floor) / self.stokes_dt
-        tolerances = (
-            _DIVERGENCE_SHARE * error / norms.cell,
-            *(_FIELD_SHARE * error * sizes / sizes[0]).tolist(),
-        )
+        tolerances = stokes_tolerances(resolution, self.stokes_dt, sizes, norms.cell)
         return self._steps.apply(state, self.stokes_dt, tolerances, renew)
 
     def _choose_dt(self) -> None:
         search, norms = self._search, self._gauge.norms
-        crossing = _STEPS_AT_REST * self._own.dt / _SHORTEST
-        if norms.names[0] == "velocity" and search.cycle_sizes[0]:
-            crossing = min(crossing, norms.extent / search.cycle_sizes[0])
+        crossing = _crossing_time(norms, search.cycle_sizes[0], self._own.dt)
         paid_for = self.stokes_dt * (_ITERATIONS / max(self.stokes_iterations, 1.0)) ** 2
         earlier = self.stokes_dt
         dt = max(min(paid_for, 2 * earlier, crossing), _SHORTEST * crossing)

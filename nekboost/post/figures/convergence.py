@@ -14,13 +14,16 @@ from nekboost.storage import records
 _FORMATS = (".png", ".pdf", ".svg")
 
 
+def as_text(label: str) -> str:
+    """A user's "$" must not start mathematics, nor a leading "_" hide the label."""
+    return "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label.replace("$", r"\$")
+
+
 def draw_convergence(
     ax: Axes, history: Mapping[str, NDArray[np.float64]], label: str | None = None
 ) -> None:
     residual = np.where(history["residual"] > 0, history["residual"], np.nan)
-    # A user's "$" must not start mathematics, nor a leading "_" hide the label.
-    text = label and "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label.replace("$", r"\$")
-    ax.plot(history["step"], residual, linewidth=1.1, label=text)
+    ax.plot(history["step"], residual, linewidth=1.1, label=label and as_text(label))
     if np.isfinite(residual).any():
         ax.set_yscale("log")
     ax.set_xlabel("time step" if "time" in history else "iteration")

@@ -9,6 +9,7 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.post.figures import along_walls, curves, planes
+from nekboost.post.figures.modes import mode_recipes
 from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import vortices_picture
@@ -46,7 +47,7 @@ def _recipes(
     swirl, tables = flow.swirl, analysis.tables
     sampled = cache(lambda: planes.main_planes(analysis, view))
     recipes: dict[str, Callable[[], Picture]] = {}
-    if flow.run:
+    if flow.run and not flow.run.is_point:
         try:
             history = read_history(flow.run.folder)
             recipes["convergence"] = lambda: curves.convergence_picture(history)
@@ -68,6 +69,8 @@ def _recipes(
         recipes["vortices"] = lambda: vortices_picture(analysis, view, lambda2)
         if len(analysis.walls.plate):
             recipes["plate_shear"] = lambda: planes.plate_shear_picture(analysis, view)
+    if analysis.stability:
+        recipes |= mode_recipes(analysis, analysis.stability, view, sampled)
     if "wall_shear" in tables:
         recipes["wall_shear"] = lambda: along_walls.wall_shear_picture(analysis, view)
     if "wall_heat" in tables:

@@ -1,4 +1,4 @@
-"""Triangulated surfaces in a 3D flow: a level of λ2, and the walls."""
+"""Triangulated surfaces in a 3D flow: a level of a field, and the walls."""
 
 from dataclasses import dataclass
 
@@ -34,11 +34,18 @@ def elements_in(mesh: SpectralMesh, view: View) -> np.ndarray:
 
 def lambda2_surface(analysis: Analysis, view: View, level: float) -> Surface:
     """The surface λ2 = `level`, with u as its values."""
-    mesh = analysis.flow.mesh
+    flow = analysis.flow
+    return level_surface(flow.mesh, view, analysis.volume.lambda2, level, flow.velocity[0])
+
+
+def level_surface(
+    mesh: SpectralMesh, view: View, scalar: np.ndarray, level: float, shown: np.ndarray
+) -> Surface:
+    """The surface at a negative `level`, with `shown` as its values."""
     elements = elements_in(mesh, view)
-    elements = elements[analysis.volume.lambda2.min(axis=(1, 2, 3))[elements] < level / 4]
+    elements = elements[scalar.min(axis=(1, 2, 3))[elements] < level / 4]
     coordinates = mesh.coordinates[:, elements]
-    field = _averaged_at_shared_nodes(mesh, coordinates, analysis.volume.lambda2[elements])
+    field = _averaged_at_shared_nodes(mesh, coordinates, scalar[elements])
     crossed = (field.min(axis=(1, 2, 3)) < level / 2) & (field.max(axis=(1, 2, 3)) > 2 * level)
     elements, field = elements[crossed], field[crossed]
     # Spend spare triangles on following the polynomials between the nodes.
@@ -48,7 +55,7 @@ def lambda2_surface(analysis: Analysis, view: View, level: float) -> Surface:
     for start in range(0, len(elements), _BATCH):
         batch, values = elements[start : start + _BATCH], field[start : start + _BATCH]
         carried = [mesh.coordinates[:, batch], mesh.metrics(batch).gradient(values)]
-        carried.append(analysis.flow.velocity[:1, batch])
+        carried.append(shown[None, batch])
         fine = resample(values, samples, 3)
         if fine.min() < level < fine.max():
             pieces.append(_march(fine, level, resample(np.concatenate(carried), samples, 3)))

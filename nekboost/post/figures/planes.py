@@ -33,7 +33,7 @@ def velocity_picture(planes: list[Plane]) -> Picture:
         label = r"$|\mathbf{u}|$"
         name = "Speed" if planes[0].analysis.flow.swirl is None else "Speed without the swirl"
     caption = f"{name}, with the streamlines of the velocity in the plane."
-    return _picture(planes, panels, [label] * len(planes), caption, flows=flows)
+    return planes_picture(planes, panels, [label] * len(planes), caption, flows=flows)
 
 
 def vorticity_picture(planes: list[Plane]) -> Picture:
@@ -41,25 +41,27 @@ def vorticity_picture(planes: list[Plane]) -> Picture:
     names = ["x", "y", r"\theta" if planes[0].analysis.flow.mesh.axisymmetric else "z"]
     labels = [rf"$\omega_{names[plane.normal]}$" for plane in planes]
     caption = "Vorticity normal to the plane."
-    return _picture(planes, panels, labels, caption, scale=symmetric_scale)
+    return planes_picture(planes, panels, labels, caption, scale=symmetric_scale)
 
 
 def pressure_picture(planes: list[Plane], pressure: np.ndarray) -> Picture:
     panels = [plane.scalar(pressure) for plane in planes]
-    return _picture(planes, panels, ["$p$"] * len(planes), "Pressure, with isobars.", isolines=True)
+    return planes_picture(
+        planes, panels, ["$p$"] * len(planes), "Pressure, with isobars.", isolines=True
+    )
 
 
 def temperature_picture(planes: list[Plane], temperature: np.ndarray) -> Picture:
     panels = [plane.scalar(temperature) for plane in planes]
     labels = ["$T$"] * len(planes)
-    return _picture(
+    return planes_picture(
         planes, panels, labels, "Temperature, with isotherms.", warmth_scale, isolines=True
     )
 
 
 def swirl_picture(planes: list[Plane], swirl: np.ndarray) -> Picture:
     panels = [plane.scalar(swirl) for plane in planes]
-    return _picture(planes, panels, [r"$u_\theta$"], "Azimuthal velocity.", isolines=True)
+    return planes_picture(planes, panels, [r"$u_\theta$"], "Azimuthal velocity.", isolines=True)
 
 
 def plate_shear_picture(analysis: Analysis, view: View) -> Picture:
@@ -71,7 +73,7 @@ def plate_shear_picture(analysis: Analysis, view: View) -> Picture:
     if viscosity and speed:
         factor, label = 2 * viscosity / speed**2, "$C_{f,x}$"
     caption = "Shear along x on the plate, with the skin-friction lines."
-    return _picture([plane], [factor * shear[0]], [label], caption, flows=[shear])
+    return planes_picture([plane], [factor * shear[0]], [label], caption, flows=[shear])
 
 
 def cross_planes_picture(analysis: Analysis, view: View) -> Picture:
@@ -114,7 +116,7 @@ def draw_plane(axes: Axes, plane: Plane, values: np.ndarray, scale: Scale) -> Ax
     return image
 
 
-def _picture(
+def planes_picture(
     planes: list[Plane],
     panels: list[np.ndarray],
     labels: list[str],

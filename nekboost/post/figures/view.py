@@ -108,7 +108,7 @@ class Plane:
             raster[axis][outside] = 2 * mirror - raster[axis][outside]
             self._signs[axis][outside] = -1
         self._probe = Probe(mesh, raster)
-        self.velocity = self._probe.sample(analysis.flow.velocity) * self._signs[: mesh.dimension]
+        self.velocity = self.vector(analysis.flow.velocity)
 
     @property
     def title(self) -> str:
@@ -122,6 +122,9 @@ class Plane:
 
     def scalar(self, values: np.ndarray) -> np.ndarray:
         return self._probe.sample(values)
+
+    def vector(self, values: np.ndarray) -> np.ndarray:
+        return self._probe.sample(values) * self._signs[: len(values)]
 
     def vorticity(self, axis: int) -> np.ndarray:
         """A mirror reverses the components of vorticity that lie in it."""

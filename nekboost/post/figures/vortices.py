@@ -61,11 +61,18 @@ def draw_vortices(
     if flow.mesh.dimension != 3:
         raise NekboostError("Vortex surfaces need a 3D field. In 2D, plot the vorticity.")
     view = view or choose_view(analysis)
-    vortex = _mirrored(
-        lambda2_surface(analysis, view, level or default_level(analysis, view)), view
-    )
+    vortex = lambda2_surface(analysis, view, level or default_level(analysis, view))
     extremes = analysis.quantities["extremes"]["u"]
     colours = ScalarMappable(Normalize(extremes["min"], extremes["max"]), "viridis")
+    draw_surface(axes, analysis, vortex, colours, view)
+    return colours
+
+
+def draw_surface(
+    axes: Axes, analysis: Analysis, surface: Surface, colours: ScalarMappable, view: View
+) -> None:
+    """With the walls. `colours` is given the values that are drawn, if there are any."""
+    flow, vortex = analysis.flow, _mirrored(surface, view)
     if vortex.values.size:
         colours.set_array(vortex.values.ravel())
     walls = analysis.walls.solid
@@ -88,7 +95,6 @@ def draw_vortices(
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()
-    return colours
 
 
 class _Triangles(Artist):

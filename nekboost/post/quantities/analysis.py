@@ -14,6 +14,7 @@ from nekboost.post.quantities.recirculation import recirculation_length
 from nekboost.post.quantities.region import active_stretch
 from nekboost.post.quantities.roughness import Roughness, analyse_roughness, is_roughness
 from nekboost.post.quantities.separation import separation_points
+from nekboost.post.quantities.stability import Stability, stability_of
 from nekboost.post.quantities.stream_function import StreamFunction, stream_function
 from nekboost.post.quantities.tables import Table
 from nekboost.post.quantities.volume import VolumeFields, balancing_viscosity, sweep_volume
@@ -45,6 +46,7 @@ class Analysis:
     stream: StreamFunction | None = None
     moving_lines: Sequence[WallLine] = ()
     stretch: tuple[float, float] | None = None  # the range of x in which something happens
+    stability: Stability | None = None
 
     @property
     def body(self) -> Body | None:
@@ -90,6 +92,7 @@ def analyse(
     plate = None
     if roughness or (roughness is None and is_roughness(flow, walls)):
         plate = analyse_roughness(flow, walls, speed)
+    stability = stability_of(flow, notes)
     quantities = {
         "format": "nekboost-report",
         "version": REPORT_VERSION,
@@ -109,6 +112,7 @@ def analyse(
         **({"stream_function": stream.quantities} if stream else {}),
         **({"heat": heat.quantities} if heat else {}),
         **({"roughness": plate.quantities} if plate else {}),
+        **({"stability": stability.quantities} if stability else {}),
         "notes": list(dict.fromkeys(notes)),
     }
     tables = {"profiles": velocity_profiles(flow, walls, centre, stretch)}
@@ -130,6 +134,7 @@ def analyse(
         stream,
         moving,
         stretch,
+        stability,
     )
 
 

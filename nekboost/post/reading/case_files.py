@@ -9,6 +9,7 @@ from typing import Any
 from nekboost.errors import NekboostError
 from nekboost.nek.par import case_files, session_name
 from nekboost.nek.text import decode
+from nekboost.storage import tables
 from nekboost.storage.records import read_summary
 
 
@@ -20,10 +21,20 @@ class Run:
     field: Path
     converged: bool
     summary: dict[str, Any]
+    #: The field is a point of the run's branch, and the summary is that point's.
+    is_point: bool = False
 
     @property
     def solver(self) -> dict[str, Any]:
         return self.summary.get("solver") or {}
+
+    @property
+    def beside_case(self) -> Path:
+        """The name that a point's field would have among its case's files."""
+        recorded, near = Path(self.solver["directory"]), self.folder.resolve().parent
+        own = [file for suffix in (".par", ".rea") for file in case_files(near, suffix)]
+        is_near = any(file.stem == self.solver["case"] for file in own) or not recorded.is_dir()
+        return (near if is_near else recorded) / f"{self.solver['case']}0.f00001"
 
 
 def run_in(folder: Path) -> Run:
@@ -39,6 +50,9 @@ def run_in(folder: Path) -> Run:
         )
     summary = read_summary(folder)
     recorded = summary.get("base_flow") or summary.get("best_field")
+    if not isinstance(recorded, str) and summary.get("points"):
+        example = folder / summary["points"][-1]["field"]
+        raise NekboostError(f"The run in {folder} has a field for each point. Give one: {example}")
     if not isinstance(recorded, str):
         raise NekboostError(
             f"The run in {folder} (status: {summary.get('status')}) wrote no Nek5000 field. "
@@ -50,12 +64,16 @@ def run_in(folder: Path) -> Run:
             f"The run in {folder} wrote {recorded}, which is no longer there, nor beside that "
             "folder. Give the field file itself."
         )
-    converged = bool(summary.get("base_flow")) and summary.get("status") == "converged"
+    # Modes or a branch may end otherwise than the base flow that they follow.
+    went_on = "modes" in summary or "points" in summary or summary.get("status") == "unsupported"
+    converged = bool(summary.get("base_flow")) and (went_on or summary.get("status") == "converged")
     return Run(folder, field, converged, summary)
 
 
 def run_that_wrote(field: Path) -> Run | None:
     """The run, in a folder beside `field`, whose summary names it."""
+    if point := _point_of_branch(field):
+        return point
     for summary in sorted(field.parent.glob("*/summary.json")):
         try:
             run = run_in(summary.parent)
@@ -64,6 +82,17 @@ def run_that_wrote(field: Path) -> Run | None:
                 return run
         except (NekboostError, OSError):
             continue
+    return None
+
+
+def _point_of_branch(field: Path) -> Run | None:
+    folder = field.resolve().parent
+    branch = tables.read_branch(folder.parent) if folder.name == tables.BRANCH else None
+    for point in branch["points"] if branch else ():
+        if branch and Path(point["field"]).name == field.resolve().name:
+            summary = {name: point[name] for name in ("steps", "residual")}
+            summary |= {"status": "converged", "solver": branch["solver"] | point["solver"]}
+            return Run(folder.parent, field, True, summary, is_point=True)
     return None
 
 

@@ -41,12 +41,13 @@ def load_flow(
     case = run.solver.get("case") if run else None
     given = None if mesh is None else Path(mesh)
     field, grid = _on_grid(field, path, given, notes)
-    mesh_file = _mesh_file(field, path, given, case, notes)
-    fluid = _fluid(field, path, given, run, re, notes)
+    beside = run.beside_case if run and run.is_point else path
+    mesh_file = _mesh_file(field, beside, given, case, notes)
+    fluid = _fluid(field, beside, given, run, re, notes)
     fluid = _with_geometry(fluid, field, path, axisymmetric, swirl, notes)
     inputs = [header.path for header in read_all_headers(path)]
     inputs += [other for other in (grid, given, mesh_file and mesh_file.path) if other]
-    description = case_files.case_description(path)
+    description = case_files.case_description(beside)
     return Flow(field, fluid, path, run, mesh_file, description, tuple(inputs), tuple(notes))
 
 
@@ -124,7 +125,9 @@ def _fluid(
     # The run recorded what Nek5000 really used; the .par may have been edited since.
     if recorded is not None:
         density = solver.get("density") or fluid.density
-        fluid = replace(fluid, viscosity=recorded, density=density, source="summary.json")
+        source = "its point of the branch" if run and run.is_point else "summary.json"
+        fluid = replace(fluid, viscosity=recorded, density=density, source=source)
+        fluid = replace(fluid, conductivity=solver.get("conductivity") or fluid.conductivity)
     if re is not None:
         if fluid.viscosity and not math.isclose(fluid.viscosity * re, 1, rel_tol=1e-4):
             notes.append(f"--re {re:g} overrides Re = {1 / fluid.viscosity:g} of {fluid.source}.")

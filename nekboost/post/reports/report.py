@@ -38,7 +38,9 @@ def write_report(
     wanted = _export_names(exports)
     _check_figure_options(view, lambda2)
     field, run = locate_field(source)
-    folder = ReportFolder(Path(out), field, run.folder if run else None, overwrite)
+    folder = ReportFolder(
+        Path(out), field, run.folder if run and not run.is_point else None, overwrite
+    )
     progress("Reading the field", 0.0)
     flow = load_flow(source, re, mesh, axisymmetric, swirl)
     analysis = analyse(

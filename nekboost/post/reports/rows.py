@@ -33,6 +33,26 @@ def setup_rows(report: dict[str, Any]) -> list[Row]:
     return rows
 
 
+def stability_rows(report: dict[str, Any]) -> list[Row]:
+    rows = [("Verdict", report["stability"]["verdict"])]
+    for count, mode in enumerate(report["stability"]["modes"], start=1):
+        state = f"residual {number(mode['residual'], 2)}" + ", NOT converged" * (
+            not mode["converged"]
+        )
+        rows.append((f"Mode {count}", f"{_eigenvalue(mode)}, {state}"))
+        if "adjoint" in mode:
+            rows.append((f"Adjoint {count}", _eigenvalue(mode["adjoint"])))
+        if peak := mode.get("wavemaker"):
+            where = position(peak["max_at"], report)
+            rows.append((f"Wavemaker {count}", f"at most {number(peak['max'], 3)}, at {where}"))
+    return rows
+
+
+def _eigenvalue(mode: dict[str, Any]) -> str:
+    omega = mode["angular_frequency"]
+    return number(mode["growth_rate"], 7) + (f" ± {number(omega, 7)}i" if omega else "")
+
+
 def body_rows(body: dict[str, Any]) -> list[Row]:
     rows = []
     for name in ("drag", "lift"):
@@ -174,6 +194,8 @@ def roughness_rows(roughness: dict[str, Any]) -> list[Row]:
 def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
     bodies = report["bodies"]
     found = [("Input", setup_rows(report))]
+    if "stability" in report:
+        found.append(("Stability", stability_rows(report)))
     for count, body in enumerate(bodies, start=1):
         centre = [round((a + b) / 2, 4) for a, b in zip(body["lower"], body["upper"], strict=True)]
         found.append(

@@ -1,0 +1,48 @@
+from typing import Any
+
+import click
+
+from nekboost import quantities
+from nekboost.cli.options import NUMBER, branch_options, mode_options, reading, run_options_but
+from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
+from nekboost.nek.case_settings import resolve_settings
+from nekboost.server.branch import BranchRun, Wish
+
+
+@click.command(context_settings=WITH_SOLVER)
+@click.option("--to", required=True, metavar="X", callback=NUMBER, help="Where the branch ends.")
+@click.option(
+    "--at",
+    metavar="LIST",
+    callback=reading(quantities.reals),
+    help="Values to land on as well; separate them by commas.",
+)
+@click.option(
+    "--from", "start", metavar="X", callback=NUMBER, help="Start here, not at the case's value."
+)
+@click.option("--eig", is_flag=True, help="Track the leading modes, and report where they cross.")
+@mode_options
+@branch_options
+@run_options_but("run_past_end")
+@solver_options
+def command(
+    flags: dict[str, Any],
+    to: float,
+    at: list[float] | None,
+    solver: tuple[str, ...],
+    wait: float,
+    sharded: bool,
+    **wish: Any,
+) -> None:
+    """Follow the base flow over a parameter, round its folds.
+
+    \b
+        nekboost branch --param re --to 100 --at 60,80 --eig -- mpirun -np 4 ./nek5000
+
+    It writes branch.csv and a field for each point. The options from --tol on are those of `run`.
+    Without a command it waits for the solver, as `serve` does.
+    The exit code is 0 only if the branch reached --to.
+    """
+    wish["eig"] = wish["eig"] or any(wish[name] for name in ("count", "basis", "eig_tol"))
+    sequel = BranchRun(Wish(goals=[*(at or ()), to], **wish))
+    serve(resolve_settings(flags), solver, wait, sharded, sequel)

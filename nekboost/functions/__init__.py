@@ -1,0 +1,1 @@
+"""Modes, branches and onsets of a step function, in the caller's own process."""

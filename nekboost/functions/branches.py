@@ -1,0 +1,165 @@
+"""`branch` and `onset`, for any step function with a parameter."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nekboost.acceleration import arguments
+from nekboost.functions.modes import mode_request
+from nekboost.functions.solver import FunctionSolver, Step
+from nekboost.jobs.branch.corrector import Corrector
+from nekboost.jobs.branch.job import Branch, Route, Tools
+from nekboost.jobs.branch.judge import Judge
+from nekboost.jobs.branch.onset import Onset, for_onset
+from nekboost.maps.family import Family
+from nekboost.outcomes import RunEnded
+from nekboost.settings import Settings
+from nekboost.state.parameter import Parameter
+
+_NAME = "p"
+_WINDOW = 300
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """How `branch` or `onset` ended. The arrays have one entry for each point."""
+
+    parameters: NDArray[np.float64]
+    states: NDArray[Any] = field(repr=False)
+    residuals: NDArray[np.float64] = field(repr=False)
+    eigenvalues: NDArray[np.complex128] = field(repr=False)
+    """The leading one, with a frequency that is not negative; NaN where it was not sought."""
+    events: list[dict[str, Any]]
+    """Each has a `kind` ("fold", "steady" or "hopf"), `parameter`, `uncertainty` and
+    `angular_frequency`."""
+    status: str
+    """As in the table of outcomes: "converged", "turned_back", "no_crossing", "stalled"..."""
+    message: str
+    steps: int
+    """Calls of the step function."""
+    critical_value: float | None = None
+    """What `onset` found."""
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+
+def branch(
+    step: Step,
+    x0: ArrayLike,
+    start: float,
+    to: float,
+    *,
+    at: Iterable[float] = (),
+    eig: bool = False,
+    count: int = 1,
+    dt: float = 1.0,
+    tol: float = 1e-8,
+    eig_tol: float | None = None,
+    weights: ArrayLike | None = None,
+    max_points: int = 200,
+    max_steps: int = 10_000_000,
+) -> Diagram:
+    """Follow the fixed point of x ← step(x, p) from p = `start` to `to`, round its folds.
+
+    Args:
+        step: One time step at the parameter p. It gets a copy of the state.
+        x0: Near the fixed point at `start`.
+        at: Values to land on as well.
+        eig: Track the `count` leading modes, and all unstable ones, as `eigenmodes` does.
+        dt: The time that one step spans.
+        tol: The norm of step(x, p) - x at each point.
+        eig_tol: As `tol` of `eigenmodes`.
+        weights: Positive weights of the inner product, shaped like x0.
+        max_points: The most points.
+        max_steps: The most calls of `step`.
+
+    A branch that comes back to `start` ends there, as "turned_back". Raises NekboostError if the
+    parameter has no effect.
+    """
+    start, to = _finite("start", start), _finite("to", to)
+    goals = [*(_finite("at", value) for value in at), to]
+    if not all(min(start, to) <= goal <= max(start, to) for goal in goals):
+        raise ValueError("every value of at must lie between start and to")
+    modes = replace(mode_request(count, eig_tol, None), all_unstable=True) if eig else None
+    route = Route(_NAME, start, goals, arguments.whole_number("max_points", max_points, 1), modes)
+    solver = FunctionSolver(step, x0, start, dt, tol, weights, max_steps)
+    return _follow(solver, lambda tools: Branch(tools, route))
+
+
+def onset(
+    step: Step,
+    x0: ArrayLike,
+    between: tuple[float, float],
+    *,
+    within: float | None = None,
+    dt: float = 1.0,
+    tol: float = 1e-8,
+    eig_tol: float | None = None,
+    weights: ArrayLike | None = None,
+    max_steps: int = 10_000_000,
+) -> Diagram:
+    """Find the p at which the fixed point of x ← step(x, p) changes its stability.
+
+    x0 is near the fixed point at the first value of `between`. `within` is the uncertainty to
+    reach, 0.05% of the value if unset. The other arguments are those of `branch`.
+    """
+    ends = [_finite("between", value) for value in between]
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError("between must be two different numbers")
+    if within is not None:
+        arguments.real_number("within", within, zero=False)
+    route = Route(_NAME, ends[0], ends, modes=for_onset(mode_request(1, eig_tol, None), within))
+    solver = FunctionSolver(step, x0, ends[0], dt, tol, weights, max_steps)
+    return _follow(solver, lambda tools: Onset(tools, route, within))
+
+
+def _finite(name: str, value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _follow(solver: FunctionSolver, make: Callable[[Tools], Branch]) -> Diagram:
+    first = solver.converge()
+    layout, norms, spans = solver.layout, solver.norms, solver.spans
+    family = Family(solver.driver, spans, None, layout, norms, Parameter(_NAME, _NAME), solver)
+    judge = Judge(family, solver.strides, spans, norms, Settings(tol=solver.tol), solver)
+    corrector = Corrector(family, judge, layout.size, _WINDOW, solver.shards, solver)
+    parts = solver.strides, spans, family, judge, corrector, solver
+    job = make(Tools(layout, norms, solver.shards, *parts, lambda _, state: solver.shaped(state)))
+    status, message = str(first.status), f"No fixed point was found at the start. {first.message}"
+    if first.converged:
+        with np.errstate(over="ignore", invalid="ignore"):
+            try:
+                job.begin(solver.base, first.residual)
+                end = job.run()
+            except RunEnded as early:
+                end = early
+        status, message = end.status.label, str(end)
+    figures = job.figures()
+    points = figures["points"]
+    leading = [(point["modes"] or [{}])[0] for point in points]
+    return Diagram(
+        np.array([point["parameter"] for point in points]),
+        np.array([point["field"] for point in points]).reshape(len(points), *first.x.shape),
+        np.array([point["residual"] for point in points]),
+        np.array(
+            [
+                complex(mode.get("growth_rate", math.nan), mode.get("angular_frequency", math.nan))
+                for mode in leading
+            ],
+            complex,
+        ),
+        figures["events"],
+        status,
+        message,
+        solver.calls,
+        figures.get("critical_value"),
+    )

@@ -1,0 +1,186 @@
+"""Narrows a bracket on the leading growth rate, down to where it is zero."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from numpy.polynomial import Polynomial
+
+from nekboost.jobs.branch.events import Row
+from nekboost.jobs.branch.job import Branch, Route, Tools
+from nekboost.jobs.branch.points import root_near
+from nekboost.jobs.branch.tracer import Found
+from nekboost.jobs.modes.mode import Mode
+from nekboost.jobs.modes.search import Request
+from nekboost.outcomes import RunEnded, Status
+
+#: Unless told, the uncertainty sought is this share of the value, or of a tenth of the bracket.
+_PRECISION = 5e-4
+_MOST_SOLVES = 25
+#: A growth rate has only to aim the next solve, for which this share of it is near enough. And
+#: at the usual precision, the last one can be this much looser than that of `eig`.
+_SLACK, _LOOSENESS = 0.03, 10
+
+
+def for_onset(request: Request, within: float | None) -> Request:
+    return replace(request, slack=_SLACK, looseness=1 if within else _LOOSENESS)
+
+
+class Sample(NamedTuple):
+    value: float
+    mode: Mode
+
+    @property
+    def rate(self) -> float:
+        return self.mode.growth_rate
+
+
+class Estimate(NamedTuple):
+    value: float
+    uncertainty: float
+    nearest: Sample
+    bracket: tuple[float, float]
+
+
+class Onset(Branch):
+    """The route's goals are the bracket's ends."""
+
+    KEPT = 1000
+
+    def __init__(self, tools: Tools, route: Route, within: float | None) -> None:
+        super().__init__(tools, route)
+        self._within = within
+        self._result: dict[str, Any] = {}
+
+    def aim(self) -> None:
+        """It chooses its way at every point."""
+
+    def run(self) -> RunEnded:
+        ends = sorted(self.route.goals, key=lambda end: abs(end - self.route.start))
+        for end in ends:
+            self._sample(end)
+        low, high = sorted(self._samples()[:2], key=lambda sample: sample.value)
+        if refusal := self._without_bracket(low, high):
+            return RunEnded(Status.NO_CROSSING, refusal)
+        while not self._is_known(estimate := estimate_zero(self._samples())):
+            if len(self._samples()) >= _MOST_SOLVES:
+                left, right = estimate.bracket
+                return RunEnded(
+                    Status.STALLED,
+                    f"the growth rate changes sign between {left:.8g} and {right:.8g}, but not "
+                    "smoothly. Follow the modes there with `nekboost branch --eig`.",
+                )
+            self._sample(self._next_value(estimate))
+        self._result = self._describe(estimate)
+        return RunEnded(Status.CONVERGED, f"{len(self._samples())} eigenvalue solves.")
+
+    def _samples(self) -> list[Sample]:
+        """In the order of their making."""
+        rated = (row for row in self.rows if row["modes"])
+        return [Sample(row["parameter"], Mode.from_json(row["modes"][0])) for row in rated]
+
+    def _sample(self, value: float) -> None:
+        if value in (sample.value for sample in self._samples()):
+            return
+        while self.rows[-1]["parameter"] != value:
+            self._take(found := self._approach(value))
+            if found.fold is not None:
+                raise self._turned_back(self.rows[-1], value)
+        self._rate()
+
+    def _approach(self, value: float) -> Found:
+        if folds := [row for row in self.rows if row["fold"] is not None]:
+            raise self._turned_back(folds[0], value)
+        values = [point.value for point in self.points]
+        inside = min(values) <= value <= max(values)
+        if inside and (point := self.tracer.between(self.points, value, self.metric)):
+            return Found(point)
+        nearest = min((v for v in values if v != value), key=lambda other: abs(other - value))
+        heading = self.tracer.heading = math.copysign(1, value - nearest)
+        behind = [point for point in self.points if heading * (value - point.value) > 0]
+        return self._advance(sorted(behind, key=lambda point: heading * point.value), [value])
+
+    def _without_bracket(self, low: Sample, high: Sample) -> str:
+        name = self.route.name
+        rates = (
+            f"the leading growth rate is {low.rate:.6g} at {name} = {low.value:g}, "
+            f"and {high.rate:.6g} at {high.value:g}"
+        )
+        if any(abs(end.rate) <= end.mode.uncertainty for end in (low, high)):
+            return (
+                f"one end is neutral: {rates}. Widen --between. If it stays so, a conserved "
+                "quantity hides the onset: use `nekboost branch --eig --count 2`."
+            )
+        if low.rate * high.rate < 0:
+            return ""
+        both = "unstable" if low.rate > 0 else "stable"
+        return f"both ends are {both}: {rates}. Give --between a stable value and an unstable one."
+
+    def _is_known(self, estimate: Estimate) -> bool:
+        width = abs(self.route.goals[0] - self.route.goals[1])
+        wanted = self._within or _PRECISION * max(abs(estimate.value), width / 10)
+        nearest = estimate.nearest
+        return estimate.uncertainty <= wanted or abs(nearest.rate) <= nearest.mode.uncertainty
+
+    def _next_value(self, estimate: Estimate) -> float:
+        """The estimate; or the middle, if three solves have not halved the uncertainty."""
+        samples, (low, high) = self._samples(), estimate.bracket
+        slow = (
+            len(samples) > 4 and estimate.uncertainty > estimate_zero(samples[:-3]).uncertainty / 2
+        )
+        # Rounded, so that the last digits of a growth rate cannot change the way.
+        digits = 3 - math.floor(math.log10(min(estimate.uncertainty, high - low)))
+        value = round(estimate.value, digits)
+        return value if low < value < high and not slow else (low + high) / 2
+
+    def _describe(self, estimate: Estimate) -> dict[str, Any]:
+        nearest, kind = estimate.nearest, estimate.nearest.mode.kind
+        omega = nearest.mode.angular_frequency
+        if alike := [
+            s for s in self._samples() if s.mode.kind == kind and s.value != nearest.value
+        ]:
+            other = min(alike, key=lambda sample: abs(sample.value - estimate.value))
+            slope = (other.mode.angular_frequency - omega) / (other.value - nearest.value)
+            omega += slope * (estimate.value - nearest.value)
+        return {
+            "critical_value": estimate.value,
+            "uncertainty": estimate.uncertainty,
+            "kind": kind,
+            "angular_frequency": omega,
+            "frequency": omega / (2 * math.pi),
+        }
+
+    def figures(self) -> dict[str, Any]:
+        rows: list[Row] = sorted(self.rows, key=lambda row: row["parameter"])
+        figures = {"parameter": self.route.name, "points": rows, "events": []}
+        if result := self._result:
+            nearest = min(rows, key=lambda row: abs(row["parameter"] - result["critical_value"]))
+            event = {name: result[name] for name in ("kind", "uncertainty", "angular_frequency")}
+            event |= {"parameter": result["critical_value"], "order": 1}
+            figures["events"] = [event | {"kinetic_energy": nearest["kinetic_energy"]}]
+        counts = {"eigenvalue_solves": len(self._samples())}
+        return figures | counts | {"critical_value": None} | result
+
+
+def estimate_zero(samples: Sequence[Sample]) -> Estimate:
+    """Its uncertainty is the nearest sample's way to zero, at the gentlest slope beside it."""
+    ordered = sorted(samples, key=lambda sample: sample.value)
+    low, high = next((a, b) for a, b in pairwise(ordered) if a.rate * b.rate <= 0)
+    nearest = min(low, high, key=lambda sample: abs(sample.rate))
+    value = low.value - low.rate * (high.value - low.value) / (high.rate - low.rate)
+    three = sorted(ordered, key=lambda sample: abs(sample.value - value))[:3]
+    if len(three) == 3:
+        curved = root_near(
+            Polynomial.fit([s.value for s in three], [s.rate for s in three], 2), value
+        )
+        value = curved if curved is not None and low.value <= curved <= high.value else value
+    k = [sample.value for sample in ordered].index(nearest.value)
+    beside = [other for other in ordered[max(k - 1, 0) : k + 2] if other is not nearest]
+    slope = min(
+        abs((other.rate - nearest.rate) / (other.value - nearest.value)) for other in beside
+    )
+    blur = nearest.mode.uncertainty / abs((high.rate - low.rate) / (high.value - low.value))
+    distance = min(abs(nearest.rate) / slope if slope else math.inf, high.value - low.value)
+    return Estimate(value, distance + blur, nearest, (low.value, high.value))

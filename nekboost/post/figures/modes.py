@@ -1,0 +1,160 @@
+"""The spectrum, and each mode with its adjoint and its wavemaker."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+from nekboost.errors import NekboostError
+from nekboost.nek.field import Field
+from nekboost.post.figures.isosurface import Surface, elements_in, level_surface
+from nekboost.post.figures.planes import planes_picture
+from nekboost.post.figures.scales import Scale
+from nekboost.post.figures.style import COLOURS, Picture, new_figure
+from nekboost.post.figures.view import Plane, View
+from nekboost.post.figures.vortices import draw_surface
+from nekboost.post.quantities.analysis import Analysis
+from nekboost.post.quantities.stability import Stability
+
+_MOST_DRAWN = 4
+#: A surface lies at this share of the largest value in view.
+_LEVEL = 0.25
+
+Recipes = dict[str, Callable[[], Picture]]
+
+
+def mode_recipes(
+    analysis: Analysis, stability: Stability, view: View, planes: Callable[[], list[Plane]]
+) -> Recipes:
+    modes = stability.quantities["modes"]
+    recipes: Recipes = {"eigenvalues": lambda: eigenvalues_picture(modes)}
+    parts = {"direct_re": "mode", "adjoint_re": "adjoint", "wavemaker": "wavemaker"}
+    for number in range(1, min(len(modes), _MOST_DRAWN) + 1):
+        for part, name in parts.items():
+            try:
+                field = stability.stored.field(analysis.flow, number, part)
+            except (NekboostError, OSError) as error:
+                analysis.quantities["notes"].append(
+                    f"{name.title()} {number} is not drawn: {error}"
+                )
+                continue
+            if field is None:
+                continue
+            title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}"
+            flat = _wavemaker_picture if name == "wavemaker" else _mode_picture
+            recipes[f"{name}_{number}"] = partial(flat, planes, field, title)
+            if analysis.flow.mesh.dimension == 3:
+                recipes[f"{name}_{number}_surfaces"] = partial(
+                    _surfaces_picture, analysis, view, field, title
+                )
+    return recipes
+
+
+def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
+    figure = new_figure(2.8, 4.4)
+    axes = figure.subplots()
+    series = (
+        ("direct", [m for m in modes if m["converged"]], {"marker": "o", "color": COLOURS[0]}),
+        (
+            "not converged",
+            [m for m in modes if not m["converged"]],
+            {"marker": "o", "color": "0.4", "fillstyle": "none"},
+        ),
+        (
+            "adjoint",
+            [m["adjoint"] for m in modes if "adjoint" in m],
+            {"marker": "+", "color": COLOURS[1], "markersize": 10},
+        ),
+    )
+    for label, chosen, style in series:
+        omega = np.array([mode["angular_frequency"] for mode in chosen])
+        rates = [mode["growth_rate"] for mode in chosen]
+        if chosen:
+            options: Any = style
+            axes.plot([*omega, *-omega], 2 * rates, linestyle="none", label=label, **options)
+    for number, mode in enumerate(modes, 1):
+        place = mode["angular_frequency"], mode["growth_rate"]
+        axes.annotate(str(number), place, (7, 2), textcoords="offset points", fontsize=8)
+    axes.axhline(0, color="k", linewidth=0.6)
+    axes.margins(0.15)
+    low, high = axes.get_ylim()
+    axes.axhspan(0, high, color="0.94", zorder=0)
+    axes.set(xlabel=r"angular frequency $\omega$", ylabel=r"growth rate $\sigma$", ylim=(low, high))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return Picture(figure, "The leading eigenvalues σ ± iω. Those in the shaded part are unstable.")
+
+
+def _mode_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -> Picture:
+    """In 2D each variable; in 3D, on each plane, the component that is largest there."""
+    assert field.velocity is not None
+    panels = []
+    for plane in planes():
+        named = dict(zip("uvw", plane.vector(field.velocity), strict=False))
+        if len(named) == 3:
+            largest = max(named, key=lambda name: np.nansum(named[name] ** 2))  # noqa: B023
+            named = {largest: named[largest]}
+        if field.temperature is not None and plane.analysis.flow.fluid.heat:
+            named["T"] = plane.scalar(field.temperature)
+        panels += [(plane, values, f"${name}$") for name, values in named.items()]
+    where, values, labels = map(list, zip(*panels, strict=True))
+    # What is zero but for the solver's errors must not be scaled up.
+    least = 1e-4 * max(map(_top, values))
+    return planes_picture(
+        where, values, labels, f"{title}: its real part.", partial(_signed, least)
+    )
+
+
+def _wavemaker_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -> Picture:
+    assert field.temperature is not None
+    drawn = planes()
+    return planes_picture(
+        drawn,
+        [plane.scalar(field.temperature) for plane in drawn],
+        [r"$|\mathbf{u}|\,|\mathbf{u}^\dagger|$"] * len(drawn),
+        f"{title}: its wavemaker, with the streamlines of the base flow.",
+        _unsigned,
+        [plane.velocity[list(plane.axes)] for plane in drawn],
+    )
+
+
+def _surfaces_picture(analysis: Analysis, view: View, field: Field, title: str) -> Picture:
+    mesh = analysis.flow.mesh
+    shown = elements_in(mesh, view)
+    if field.velocity is None:
+        values, signs, what = np.asarray(field.temperature), [1], "its wavemaker"
+    else:
+        axis = int(np.argmax([np.abs(part[shown]).max() for part in field.velocity[:2]]))
+        values, signs, what = field.velocity[axis], [1, -1], f"the real part of {'uv'[axis]}"
+    level = _LEVEL * float(np.abs(values[shown]).max()) or 1.0
+    parts = [level_surface(mesh, view, -sign * values, -level, values) for sign in signs]
+    surface = Surface(
+        np.concatenate([part.points for part in parts], axis=1),
+        np.concatenate([part.normals for part in parts], axis=1),
+        np.concatenate([part.values for part in parts]),
+    )
+    figure = new_figure(4.2)
+    colours = ScalarMappable(Normalize(-1.6 * level, 1.6 * level), "RdBu_r")
+    draw_surface(figure.subplots(), analysis, surface, colours, view)
+    levels = f"±{level:.3g}, red and blue" if len(signs) == 2 else f"{level:.3g}"
+    return Picture(figure, f"{title}: surfaces of {what} at {levels}.")
+
+
+def _top(values: np.ndarray) -> float:
+    return float(np.abs(np.nan_to_num(values)).max())
+
+
+def _signed(least: float, values: np.ndarray) -> Scale:
+    limit = max(_top(values), least) or 1.0
+    return _scale(-limit, limit, colormaps["RdBu_r"](np.linspace(0.03, 0.97, 256)))
+
+
+def _unsigned(values: np.ndarray) -> Scale:
+    return _scale(0.0, _top(values) or 1.0, colormaps["YlOrRd"](np.linspace(0, 0.9, 256)))
+
+
+def _scale(low: float, high: float, colours: np.ndarray) -> Scale:
+    return Scale(Normalize(low, high), LinearSegmentedColormap.from_list("", colours), "neither")
