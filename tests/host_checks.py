@@ -1,11 +1,13 @@
 """What a run of the Fortran host must end with."""
 
+import csv
 import functools
 import importlib.util
 
 import numpy as np
 import pytest
 from processes import NEKBOOST
+from scipy.linalg import eig
 from scipy.optimize import fsolve
 
 from nekboost.storage.records import read_history
@@ -37,6 +39,27 @@ def steady_state(b=2.6):
     return fsolve(rates, np.repeat([1.0, b], POINTS), xtol=1e-13).reshape(2, -1)
 
 
+def jacobian(b=2.6):
+    u, v = steady_state(b)
+    closed = np.diff(np.pad(np.eye(POINTS), ((1, 1), (0, 0)), "edge"), 2, axis=0)
+    diffusion, grown = 0.002 * POINTS**2 * closed, np.diag(2 * u * v - b)
+    return np.block(
+        [[diffusion + grown - np.eye(POINTS), np.diag(u * u)], [-grown, diffusion - np.diag(u * u)]]
+    )
+
+
+def exact_modes(b=2.6):
+    """Eigenvalues, and direct and adjoint modes as rows; most unstable first, each pair once."""
+    values, left, right = eig(jacobian(b), left=True)
+    order = [k for k in np.argsort(-values.real) if values[k].imag >= 0]
+    return values[order], right.T[order], left.T[order]
+
+
+def table(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def assert_base_flow(case, process, name="BF_host0.f00001"):
     assert process.returncode == 0, process.text
     assert (case.summary["status"], case.summary["base_flow"]) == (
@@ -47,8 +70,8 @@ def assert_base_flow(case, process, name="BF_host0.f00001"):
     assert read_history(case.out)["step"].tolist() == list(range(1, case.summary["steps"] + 1))
 
 
-def sharded(case, *flags, ranks=2):
-    server = case.start("mpirun", "-np", 2, *NEKBOOST, "serve", "--sharded", *flags)
+def sharded(case, *flags, ranks=2, command="serve"):
+    server = case.start("mpirun", "-np", 2, *NEKBOOST, command, "--sharded", *flags)
     case.finish(case.start_solver(ranks))
     assert "\x1b" not in case.finish(server).text
     return server

@@ -82,8 +82,8 @@ class Workplace:
         env = {"NEKBOOST_CONNECTION": str(self.out / "connection"), **env}
         return self.start(*self.solver(ranks), env=env)
 
-    def start_run(self, *flags, ranks=1, **options):
-        return self.start(*NEKBOOST, "run", *flags, "--", *self.solver(ranks), **options)
+    def start_run(self, *flags, ranks=1, command="run", **options):
+        return self.start(*NEKBOOST, command, *flags, "--", *self.solver(ranks), **options)
 
     def finish(self, process):
         process.wait(PATIENCE)

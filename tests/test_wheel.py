@@ -23,6 +23,6 @@ def test_the_wheel_carries_the_shim_and_the_cases(tmp_path):
     assert place.finish(place.start(sys.executable, "-c", where, env=env)).text.startswith(
         str(site)
     )
-    for kind in ("cylinder", "roughness", "cavity", "convection"):
+    for kind in ("cylinder", "roughness", "cavity", "convection", "channel", "benard"):
         assert place.finish(place.start(*NEKBOOST, "case", kind, kind, env=env)).returncode == 0
         assert (place.folder / kind / SHIM_NAME).read_bytes() == shim()

@@ -36,6 +36,7 @@ class KrylovSchur:
         #: The images of the first n rows are `projection.T` times the first n + 1.
         self.projection = np.zeros((1, 0))
         self.restarts = 0
+        self._known: tuple[Array, list[Ritz]] = self.projection, []
 
     @staticmethod
     def bytes_needed(size: int, window: int) -> int:
@@ -79,6 +80,11 @@ class KrylovSchur:
 
     def ritz(self) -> list[Ritz]:
         """By falling modulus."""
+        if self._known[0] is not self.projection:
+            self._known = self.projection, self._solve()
+        return self._known[1]
+
+    def _solve(self) -> list[Ritz]:
         values, vectors = linalg.eig(self.projection[:-1]) if self.columns else ([], np.eye(0))
         pairs = [
             Ritz(complex(value), float(abs(self.projection[-1] @ vector)), vector.astype(complex))

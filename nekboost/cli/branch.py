@@ -18,7 +18,7 @@ from nekboost.server.branch import BranchRun, Wish
     help="Values to land on as well; separate them by commas.",
 )
 @click.option(
-    "--from", "start", metavar="X", callback=NUMBER, help="Start here, not at the case's value."
+    "--from", "origin", metavar="X", callback=NUMBER, help="Start here, not at the case's value."
 )
 @click.option("--eig", is_flag=True, help="Track the leading modes, and report where they cross.")
 @mode_options
@@ -29,6 +29,7 @@ def command(
     flags: dict[str, Any],
     to: float,
     at: list[float] | None,
+    origin: float | None,
     solver: tuple[str, ...],
     wait: float,
     sharded: bool,
@@ -44,5 +45,5 @@ def command(
     The exit code is 0 only if the branch reached --to.
     """
     wish["eig"] = wish["eig"] or any(wish[name] for name in ("count", "basis", "eig_tol"))
-    sequel = BranchRun(Wish(goals=[*(at or ()), to], **wish))
+    sequel = BranchRun(Wish(goals=[*(at or ()), to], start=origin, **wish))
     serve(resolve_settings(flags), solver, wait, sharded, sequel)

@@ -8,7 +8,7 @@ import numpy as np
 from nekboost.acceleration import BoostConv
 from nekboost.acceleration.recycling import Memory
 from nekboost.errors import NekboostError
-from nekboost.jobs.branch.corrector import Corrector
+from nekboost.jobs.branch.corrector import WINDOWS_REMEMBERED, Corrector
 from nekboost.jobs.branch.job import Branch, Route, Tools
 from nekboost.jobs.branch.judge import Judge
 from nekboost.jobs.branch.onset import Onset, for_onset
@@ -133,7 +133,9 @@ class BranchRun(Sequel):
             # A history is copied as it goes into the memory.
             history = 2 * BoostConv.bytes_needed(size, window, measured, single_precision=True)
             states = 8 * (_WHOLE_STATES * layout.size + _CORE_STATES * size)
-            return history + Memory.bytes_needed(size, measured, window) + states
+            return (
+                history + Memory.bytes_needed(size, measured, WINDOWS_REMEMBERED * window) + states
+            )
 
         settings, shards = session.settings, session.shards
         room, wanted = (

@@ -23,8 +23,8 @@ from nekboost.state.messages import Vector
 from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
 
-#: The base flow's tolerance unless one is given, and its most as a share of the modes'.
-_BASE_TOLERANCE, _BASE_SHARE = 1e-7, 0.1
+#: The base flow's tolerance: for the modes' usual one, and as a share of another.
+_BASE_TOLERANCE, _BASE_SHARE = 1e-7, 0.02
 #: Whole states beside the basis: in general, and for each mode with its adjoint.
 _STATES, _STATES_PER_MODE = 16, 8
 
@@ -73,14 +73,15 @@ class Eig(Sequel):
         if self.stored:
             self._rows = self.stored.values["rows"]
             self._verdict = verdict([Mode.from_json(row) for row in self._rows]) * bool(self._rows)
-        if "tol" in settings.given and "tol" not in settings.places:
-            return settings
-        needed = _BASE_SHARE * (self._wish["tol"] or math.inf)
-        own = settings.tol if "tol" in settings.given or self.stored else _BASE_TOLERANCE
+        is_flag = "tol" in settings.given and "tol" not in settings.places
+        tol = settings.tol
+        if self.stored and not is_flag:
+            tol = self.stored.values["settings"]["tol"]
+        if not is_flag and (not self.stored or self._wish["tol"] != earlier["tol"]):
+            needed = _BASE_SHARE * self._wish["tol"] if self._wish["tol"] else _BASE_TOLERANCE
+            tol = min(tol, needed) if "tol" in settings.given or self.stored else needed
         places = {**settings.places, "tol": "--base-tol"}
-        return replace(
-            settings, tol=min(own, needed), given=settings.given | {"tol"}, places=places
-        )
+        return replace(settings, tol=tol, given=settings.given | {"tol"}, places=places)
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
         if self._wish["adjoint"]:

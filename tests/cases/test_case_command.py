@@ -29,6 +29,8 @@ def contents(folder):
         ("roughness", "--size=laptop"),
         ("cavity", "--elements=5"),
         ("convection", "--ra=1e5"),
+        ("channel", "--alpha=1.02"),
+        ("benard", "--ra=1500"),
     ],
 )
 def test_case_is_complete_and_consistent(tmp_path, name, option):
@@ -50,7 +52,9 @@ def test_case_is_complete_and_consistent(tmp_path, name, option):
         assert max(map(len, files[fortran].splitlines())) <= 72
 
 
-@pytest.mark.parametrize("name", ["cylinder", "roughness", "cavity", "convection"])
+@pytest.mark.parametrize(
+    "name", ["cylinder", "roughness", "cavity", "convection", "channel", "benard"]
+)
 def test_init_finds_nothing_to_add(tmp_path, name):
     nekboost("case", name, tmp_path)
     before = contents(tmp_path)

@@ -1,7 +1,6 @@
 """Brings a predicted point onto the branch: BoostConv, preconditioned by all earlier points."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from nekboost.acceleration import BoostConv, NonFiniteResidual
 from nekboost.acceleration.recycling import Memory
 from nekboost.jobs.branch.judge import Judge
 from nekboost.jobs.branch.points import Metric, Point
-from nekboost.jobs.branch.projection import bettered
 from nekboost.jobs.journal import Logbook, Read
 from nekboost.maps.family import Family
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 from nekboost.state.shards import Shards
 
+#: The memory holds this many full histories.
+WINDOWS_REMEMBERED = 2
 #: A history is out of date when its promise stays this far below anything reached, for so long.
 _BROKEN_PROMISE, _GRACE = 5, 12
 #: A history that ends with less than this gain is fruitless. So many of those end the attempt.
@@ -46,7 +46,9 @@ class Corrector(Saved):
     ) -> None:
         self._family, self._judge, self._shards, self._log = family, judge, shards, log
         self._measured, self._window = measured, window
-        self.memory = Memory(np.ones(family.size), measured, window, shards.sum)
+        self.memory = Memory(
+            np.ones(family.size), measured, WINDOWS_REMEMBERED * window, shards.sum
+        )
         self._kernel, self._roots = BoostConv(method="none"), np.ones(measured)
         #: The prediction at hand, as a pair of numbers, and the best point for it so far.
         self._task: list[float] = []
@@ -72,16 +74,13 @@ class Corrector(Saved):
         normal: Point | None,
         metric: Metric,
         reach: float,
-        known: Sequence[Point] = (),
     ) -> Point | None:
         """A verified point in the plane through `guess`, no further from it than `reach`.
 
-        Without a normal, the parameter stays as it is, and `known` points may better the guess.
+        Without a normal, the parameter stays as it is.
         """
         if self._task != [guess.value, reach] or self._best is None:
-            start = bettered(guess, known, self._family, metric, self.first_norm, self._shards)
-            start = start if metric.length(start - guess) < reach else guess
-            self._task, self._best = [guess.value, reach], start
+            self._task, self._best = [guess.value, reach], guess
         fruitless = self._missed_checks = 0
         self._checked_norm = self._last_norm = math.inf
         while fruitless < _MOST_FRUITLESS and self._missed_checks < _MOST_MISSED_CHECKS:

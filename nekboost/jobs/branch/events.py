@@ -11,6 +11,8 @@ from nekboost.jobs.branch.points import root_near
 from nekboost.jobs.modes.mode import Mode
 
 Row = dict[str, Any]
+#: From one point to the next, a mode's frequency changes by less than this share.
+_SAME_FREQUENCY = 0.3
 
 
 def events_of(rows: Sequence[Row]) -> list[dict[str, Any]]:
@@ -32,58 +34,73 @@ def events_of(rows: Sequence[Row]) -> list[dict[str, Any]]:
     return [event for _, event in sorted(events, key=lambda entry: entry[0])]
 
 
-def spectrum(row: Row) -> list[Mode]:
-    """With each pair twice, so that the k-th growth rate is continuous along the branch."""
-    modes = map(Mode.from_json, row["modes"])
+def _unstable(row: Row) -> list[Mode]:
+    """Each pair twice, so that their number stays as a pair splits into two real modes."""
+    modes = [mode for mode in _modes(row) if mode.growth_rate > mode.uncertainty]
     return [mode for mode in modes for _ in range(1 + (mode.kind == "hopf"))]
 
 
-def unstable_count(row: Row) -> int:
-    return sum(mode.growth_rate > mode.uncertainty for mode in spectrum(row))
+def _modes(row: Row) -> list[Mode]:
+    return list(map(Mode.from_json, row["modes"]))
+
+
+def _nearest(modes: Sequence[Mode], to: Mode) -> Mode:
+    return min(modes, key=lambda mode: abs(mode.eigenvalue - to.eigenvalue))
+
+
+def _same_mode(candidates: Sequence[Mode], mode: Mode) -> Mode | None:
+    """At a neighbouring point, if it was among the leading ones there."""
+    omega = mode.angular_frequency
+    alike = [m for m in candidates if abs(m.angular_frequency - omega) <= _SAME_FREQUENCY * omega]
+    return _nearest(alike, mode) if alike else None
 
 
 def _crossings(
     before: Row, after: Row, beyond: Sequence[Row], folds: Sequence[Row]
 ) -> list[dict[str, Any]]:
-    calm, restless = sorted((before, after), key=unstable_count)
-    crossings, k = [], unstable_count(calm)
-    while k < unstable_count(restless):
-        mode = spectrum(restless)[k]
-        known = [row for row in (calm, restless, *beyond) if k < len(spectrum(row))]
-        if known[0] is calm and not folds:
-            value, error = _zero(known, k)
+    calm, restless = sorted((before, after), key=lambda row: len(_unstable(row)))
+    new, crossings = _unstable(restless), list[dict[str, Any]]()
+    for mode in _unstable(calm):
+        new.remove(_nearest(new, mode))
+    stable = [mode for mode in _modes(calm) if mode.growth_rate <= mode.uncertainty]
+    for mode in dict.fromkeys(new):
+        track = [(restless, mode)]
+        if not folds and (earlier := _same_mode(stable, mode)):
+            stable.remove(earlier)
+            track.append((calm, earlier))
+            further = [(row, _same_mode(_modes(row), mode)) for row in beyond]
+            value, error = _zero([*track, *((row, same) for row, same in further if same)])
         else:  # only its bracket is known
             places = [row["parameter"] for row in (before, *folds, after)]
             value, error = (min(places) + max(places)) / 2, (max(places) - min(places)) / 2
-            known = [restless]
-        ends = sorted(known[:2], key=lambda row: row["parameter"])
-        same = [row for row in ends if spectrum(row)[k].kind == mode.kind]
-        omega = _between(value, same, [spectrum(row)[k].angular_frequency for row in same])
-        ends = sorted((before, after), key=lambda row: row["parameter"])
-        energy = _between(value, ends, [row["kinetic_energy"] for row in ends])
-        crossing = _event(mode.kind, value, error, energy, omega)
-        crossings.append(crossing | {"destabilises": restless is after, "order": k + 1})
-        k += 1 + (mode.kind == "hopf")
-    return crossings
+        omega = _between(value, [(row, same.angular_frequency) for row, same in track])
+        energy = _between(value, [(row, row["kinetic_energy"]) for row in (before, after)])
+        crossings.append(_event(mode.kind, value, error, energy, omega))
+    crossings.sort(key=lambda crossing: abs(crossing["parameter"] - calm["parameter"]))
+    for order, crossing in enumerate(crossings, len(_unstable(calm)) + 1):
+        crossing |= {"destabilises": restless is after, "order": order}
+    return crossings if calm is before else crossings[::-1]
 
 
-def _zero(rows: Sequence[Row], k: int) -> tuple[float, float]:
-    """Between the first two rows. Its error is what a further row changes, or else half the gap."""
-    places = [row["parameter"] for row in rows]
-    modes = [spectrum(row)[k] for row in rows]
-    rates, (low, high) = [mode.growth_rate for mode in modes], sorted(places[:2])
+def _zero(track: Sequence[tuple[Row, Mode]]) -> tuple[float, float]:
+    """Between the first two rows. Its error is what further rows change, or else the way to one."""
+    places, rates = [row["parameter"] for row, _ in track], [m.growth_rate for _, m in track]
+    low, high = sorted(places[:2])
     slope = (rates[1] - rates[0]) / (places[1] - places[0])
     straight = min(max(places[0] - rates[0] / slope, low), high)
-    blur = max(mode.uncertainty for mode in modes[:2]) / abs(slope)
+    blur = max(mode.uncertainty for _, mode in track[:2]) / abs(slope)
     if len(set(places)) == len(places) > 2:
-        curved = root_near(Polynomial.fit(places, rates, len(rows) - 1), straight)
+        curved = root_near(Polynomial.fit(places, rates, len(track) - 1), straight)
         if curved is not None and low <= curved <= high:
             return curved, abs(curved - straight) + blur
     return straight, min(straight - low, high - straight) + blur
 
 
-def _between(value: float, rows: Sequence[Row], figures: Sequence[float]) -> float:
-    return float(np.interp(value, [row["parameter"] for row in rows], figures))
+def _between(value: float, figures: Sequence[tuple[Row, float]]) -> float:
+    places, values = zip(
+        *sorted((row["parameter"], figure) for row, figure in figures), strict=True
+    )
+    return float(np.interp(value, places, values))
 
 
 def _event(kind: str, value: float, error: float, energy: float, omega: float) -> dict[str, Any]:

@@ -59,7 +59,7 @@ class Tracer(Saved):
         """At a value among those of known points."""
         places = [(point.value - value) / metric.span for point in known]
         guess = Point(Curve(known, places, 0.0, metric).at(0.0).state, value)
-        return self._corrector.solve(guess, None, metric, _LONGEST, known)
+        return self._corrector.solve(guess, None, metric, _LONGEST)
 
     def _attempt(self, trail: Sequence[Point], goal: float, metric: Metric) -> Found | None:
         last = trail[-1]
@@ -80,7 +80,7 @@ class Tracer(Saved):
         trail, places = _rising(trail, places)
         place = abs(value - last.value) / metric.span
         guess = Point(Curve(trail, places, place, metric).at(place).state, value)
-        point = self._correct(guess, None, trail, metric)
+        point = self._correct(guess, None, last, metric)
         return Found(point) if point else None
 
     def _next_value(self, last: Point, goal: float, rise: float, metric: Metric) -> float:
@@ -91,10 +91,9 @@ class Tracer(Saved):
         return round(last.value + self.heading * step, 1 - math.floor(math.log10(step)))
 
     def _correct(
-        self, guess: Point, normal: Point | None, trail: Sequence[Point], metric: Metric
+        self, guess: Point, normal: Point | None, last: Point, metric: Metric
     ) -> Point | None:
-        last, known = trail[-1], () if normal else trail
-        point = self._corrector.solve(guess, normal, metric, _ASTRAY * self.length, known)
+        point = self._corrector.solve(guess, normal, metric, _ASTRAY * self.length)
         if point and (step := metric.length(point - last)) > self.length / 3:
             error = metric.length(point - guess) / step
             factor = 0.5 if error > _HARD else 2.0 if error < _EASY and not self.failures else 1.0
@@ -106,7 +105,7 @@ class Tracer(Saved):
     ) -> Found | None:
         last, end = trail[-1], self.length
         points, places = _rising(trail, [metric.dot(point - last, along) for point in trail])
-        point = self._correct(Curve(points, places, end, metric).at(end), along, trail, metric)
+        point = self._correct(Curve(points, places, end, metric).at(end), along, last, metric)
         if not point:
             return None
         points, places, fold = [*points, point], [*places, end], None
