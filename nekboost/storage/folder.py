@@ -3,15 +3,13 @@
 import contextlib
 import errno
 import fcntl
-import os
-import socket
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from nekboost.errors import NekboostError
 from nekboost.outcomes import RunEnded, Status
-from nekboost.storage import records
+from nekboost.storage import lease, records
 from nekboost.storage.checkpoint import FOLDER as CHECKPOINTS
 
 _LOCK = "nekboost.lock"
@@ -19,24 +17,30 @@ _LOCK = "nekboost.lock"
 
 @contextlib.contextmanager
 def claim(out: Path, resume: bool, place: str) -> Iterator[None]:
-    """The kernel drops the lock when its holder dies, so none is ever stale."""
+    """A lock answers at once, but may hold on one node only; a lease covers the others."""
     if out.exists() and not out.is_dir():
         raise NekboostError(f"{out} is a file. Give {place} a folder.")
     out.mkdir(parents=True, exist_ok=True)
-    with (out / _LOCK).open("a+") as lock:
-        if not _try_lock(lock.fileno()):
-            lock.seek(0)
+    with (out / _LOCK).open("a+") as lock, contextlib.ExitStack() as stack:
+        try:
+            locked = _try_lock(lock, fcntl.LOCK_EX)
+            if locked is False:
+                lock.seek(0)
+                raise lease.Taken(lock.read().strip() or "starting")
+            expired = stack.enter_context(lease.hold(out, alone_on_node=bool(locked)))
+        except lease.Taken as holder:
             raise RunEnded(
                 Status.FOLDER_BUSY,
-                f"another run ({lock.read().strip() or 'starting'}) is using {out}. "
-                f"Wait for it to end, or change {place}.",
-            )
+                f"another run ({holder}) is using {out}. Wait for it to end, or change {place}.",
+            ) from None
         if _holds_results(out) and not resume:
             raise NekboostError(
                 f"{out} holds an earlier run. Continue it with --resume, or change {place}."
             )
+        if expired:
+            records.log_event(out, f"taking over from {expired}, which gives no sign of life")
         lock.truncate(0)
-        print(f"process {os.getpid()} on {socket.gethostname()}", file=lock, flush=True)
+        print(lease.own_name(), file=lock, flush=True)
         yield
 
 
@@ -61,19 +65,20 @@ def current_summary(out: Path) -> dict[str, Any]:
 
 
 def _in_use(out: Path) -> bool:
-    """Whether a live server holds the folder; True where the file system cannot tell."""
+    """Whether a live server holds the folder; True where nothing can tell."""
     try:
         with (out / _LOCK).open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            free = _try_lock(lock, fcntl.LOCK_SH)
+        held = lease.is_held(out, alone_on_node=bool(free))
     except OSError as error:
         return not isinstance(error, FileNotFoundError)
-    return False
+    return not free if held is None else held or free is False
 
 
-def _try_lock(descriptor: int) -> bool:
+def _try_lock(file: IO[str], kind: int) -> bool | None:
+    """None on a file system without locks, such as Lustre mounted with noflock."""
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
     except OSError as error:
-        # Lustre mounted without flock has no locks at all; the run must still be possible.
-        return error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
     return True
