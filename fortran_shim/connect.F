@@ -72,11 +72,20 @@ c     Leaves the text on every rank; it is empty if there is no file.
 c-----------------------------------------------------------------------
       subroutine nekboost_open_socket(file)
       character(*), intent(in) :: file
+      character(32) most
+      integer ranks, status
 
       if (index(nb_connection,'nekboost-connection ').ne.1)
      $   call nekboost_fail(nb_exit_input,trim(file)//' is not a '//
      $   'connection file. Set NEKBOOST_CONNECTION to the path that '//
      $   'nekboost serve prints.')
+c     Before any rank connects: libzmq aborts when it is out of files.
+      most = nb_setting('most_ranks',1)
+      read(most,*,iostat=status) ranks
+      if (status.eq.0 .and. np.gt.ranks) call nekboost_fail(
+     $   nb_exit_input,'the server may open files for only '//
+     $   trim(most)//' ranks. Raise its hard limit (ulimit -Hn), or '//
+     $   'spread it over more shards with serve --sharded.')
       if (nekboost_any(.not.zmq_load(trim(nb_setting('library',1)))))
      $   call nekboost_fail(nb_exit_input,'cannot load libzmq. '//
      $   'Install it where every node sees it, or link it by '//

@@ -25,6 +25,8 @@ _SECONDS_AFTER_EXIT = 1.0
 _TAIL_BYTES = 16384
 _TAIL_LINES = 12
 _TIME_STEP = re.compile(r"^Step +(\d+), t=", re.MULTILINE)
+_SHIM_ERROR = re.compile(r"nekboost: error: (.*)")
+_UNSET = b"nekboost: no server configured"
 _REBUILD = "Run `nekboost init` in the case folder, and rebuild the solver."
 
 
@@ -33,16 +35,16 @@ class Launch(Supervisor):
         self._command, self._log = command, out / LOG
         self._process: subprocess.Popen[bytes] | None = None
         self._family: set[psutil.Process] = set()
-        self._log_start = 0
+        self._log_start = self._searched = 0
         self._next_look = 0.0
         self._exited_at: float | None = None
 
     def start(self, connection_file: Path) -> None:
         # Unbuffered, the log is whole when the solver dies.
-        environment = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **os.environ}
-        environment[connection.VARIABLE] = str(connection_file)
+        unbuffered = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
+        environment = connection.solver_environment(connection_file, unbuffered)
         with self._log.open("ab") as log:
-            self._log_start = log.tell()
+            self._log_start = self._searched = log.tell()
             try:
                 # In a session of its own, Ctrl-C reaches the server alone, which checkpoints first.
                 self._process = subprocess.Popen(
@@ -67,12 +69,30 @@ class Launch(Supervisor):
         if self._process.poll() is not None:
             self._exited_at = self._exited_at or now
             if now - self._exited_at >= _SECONDS_AFTER_EXIT:
+                if not connected:
+                    self._require_variable()
                 raise self._ended_early(connected, self._process.returncode)
         elif not connected:
             self._remember_family()
-            if any(int(step) > 2 for step in _TIME_STEP.findall(self._tail())):
+            stepping = any(int(step) > 2 for step in _TIME_STEP.findall(self._tail()))
+            self._require_variable()
+            if stepping:
                 raise RunEnded(
                     Status.NO_SOLVER, f"the solver is stepping, but has not connected. {_REBUILD}"
+                )
+
+    def _require_variable(self) -> None:
+        """The shim says once that it has no server, and the solver's output soon buries that."""
+        with contextlib.suppress(OSError), self._log.open("rb") as log:
+            log.seek(max(self._log_start, self._searched - len(_UNSET)))
+            found = any(_UNSET in line for line in log)
+            self._searched = log.tell()
+            if found:
+                raise RunEnded(
+                    Status.NO_SOLVER,
+                    f"the solver did not get {connection.VARIABLE}, and ran uncoupled: its "
+                    "launcher drops the environment. Pass the variable on, as with "
+                    f"srun --export=ALL or mpirun -x {connection.VARIABLE}.",
                 )
 
     def _ended_early(self, connected: bool, code: int) -> RunEnded:
@@ -80,6 +100,8 @@ class Launch(Supervisor):
         if connected:
             return RunEnded(Status.SOLVER_LOST, f"the solver {how}. Mend that, then use --resume.")
         remedy = _REBUILD if code == 0 else "Check that the command works without nekboost."
+        if complaints := _SHIM_ERROR.findall(self._tail()):
+            remedy = f"It says: {complaints[-1]}"
         return RunEnded(Status.NO_SOLVER, f"the solver {how} before it connected. {remedy}")
 
     def finish(self, end: RunEnded) -> RunEnded:

@@ -2,15 +2,20 @@
 
 import os
 import socket
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import zmq
 
 from nekboost.errors import NekboostError
+from nekboost.wire import open_files
 
 VARIABLE = "NEKBOOST_CONNECTION"
+WAIT = "NEKBOOST_WAIT"
 FILE_NAME = "connection"
+#: srun's default for --export, the first of them that is set. sbatch sets the second to its own.
+_SLURM_EXPORTS = ("SRUN_EXPORT_ENV", "SLURM_EXPORT_ENV")
 _FIRST_LINE = "nekboost-connection 1"
 
 
@@ -31,6 +36,7 @@ class Connection:
             "token": self.token,
             "timeout_ms": self.timeout_ms,
             "library": bundled_libzmq(),
+            "most_ranks": open_files.room() * len(self.shards),
             "server_key": self.server_key,
             "public_key": self.public_key,
             "secret_key": self.secret_key,
@@ -62,6 +68,39 @@ class Connection:
         local = [shard for shard in self.shards if shard[0] == socket.gethostname()]
         candidates = local or self.shards
         return candidates[rank % len(candidates)][1]
+
+
+def solver_environment(path: Path, defaults: Mapping[str, str]) -> dict[str, str]:
+    """Ours, for a solver that is to couple. Slurm is told to pass on what is added."""
+    environment = {**defaults, **os.environ, VARIABLE: str(path)}
+    added = [*defaults, *(name for name in (VARIABLE, WAIT) if name in environment)]
+    for name in _SLURM_EXPORTS:
+        if (listed := _exported(environment.get(name))) is not None:
+            # A stale NAME=VALUE must not win over ours.
+            kept = [entry for entry in listed if entry.partition("=")[0] != VARIABLE]
+            known = {entry.partition("=")[0] for entry in kept}
+            environment[name] = ",".join([*kept, *(new for new in added if new not in known)])
+    return environment
+
+
+def export_warning() -> str:
+    """Why a solver that srun starts in this job would not see the variable, or nothing."""
+    setting = next(filter(None, map(os.environ.get, _SLURM_EXPORTS)), None)
+    listed = _exported(setting)
+    if listed is None or any(entry.partition("=")[0] == VARIABLE for entry in listed):
+        return ""
+    return (
+        f"This job has --export={setting}, so srun drops {VARIABLE} and the solver runs "
+        "uncoupled, unless you start it with srun --export=ALL."
+    )
+
+
+def _exported(setting: str | None) -> list[str] | None:
+    """The entries of Slurm's --export; None if it passes on everything."""
+    entries = (setting or "ALL").split(",")
+    if any(entry.upper() == "ALL" for entry in entries):
+        return None
+    return [entry for entry in entries if entry.upper() not in ("NONE", "NIL")]
 
 
 def bundled_libzmq() -> str:

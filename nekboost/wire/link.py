@@ -12,14 +12,14 @@ from nekboost.errors import NekboostError
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.messages import Hello, Order, Report, Vector
 from nekboost.wire import protocol
-from nekboost.wire.connection import Connection
+from nekboost.wire.connection import WAIT, Connection
 from nekboost.wire.protocol import Frame, Kind, Malformed
 
 _POLL_MS = 250
 
 
 def _patience() -> float:
-    text = os.environ.get("NEKBOOST_WAIT") or "60"
+    text = os.environ.get(WAIT) or "60"
     try:
         return parse.real(text)
     except ValueError as error:

@@ -1,6 +1,7 @@
 """The server's socket, and who may reach it."""
 
 import contextlib
+import ipaddress
 import os
 import shutil
 import socket
@@ -12,11 +13,13 @@ import zmq
 from zmq.utils import z85
 
 from nekboost.errors import NekboostError
+from nekboost.wire import open_files
 from nekboost.wire.connection import Connection
 from nekboost.wire.protocol import MAX_FRAME_BYTES, Frame
 
 #: A socket's path holds 103 characters on macOS and 107 on Linux.
 _LONGEST_SOCKET_FOLDER = 70
+_EVERY_INTERFACE = "0.0.0.0"
 
 
 class Listener:
@@ -25,6 +28,7 @@ class Listener:
     def __init__(
         self, connection: Connection, server_secret: str, tcp: str | None, place: str
     ) -> None:
+        open_files.raise_limit()
         self._public_key = connection.public_key
         self._context = zmq.Context()
         self._folder: Path | None = None
@@ -68,7 +72,7 @@ class Listener:
         self._socket.curve_secretkey = server_secret.encode()
         self._socket.zap_domain = b"nekboost"
         try:
-            interface = socket.gethostbyname(host)
+            interface, advertised = _addresses(host)
             self._socket.bind(f"tcp://{interface}:{port or '*'}")
         except (OSError, UnicodeError, zmq.ZMQError) as error:
             raise NekboostError(
@@ -76,7 +80,7 @@ class Listener:
                 "this machine (or auto), and leave the port out to get a free one."
             ) from None
         port = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
-        return f"tcp://{socket.gethostname() if interface == '0.0.0.0' else interface}:{port}"
+        return f"tcp://{advertised}:{port}"
 
     def receive(self, seconds: float) -> tuple[bytes, Sequence[Frame]] | None:
         """The sender and the frames of the next message, if one comes in time."""
@@ -115,3 +119,15 @@ class Listener:
         self._context.destroy(linger=0)
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _addresses(host: str) -> tuple[str, str]:
+    """The address to listen on, and what the ranks connect to."""
+    address = socket.gethostbyname(host)
+    if address == _EVERY_INTERFACE:
+        return address, socket.gethostname()
+    meant_as_loopback = host.lower().startswith(("127.", "localhost"))
+    if ipaddress.ip_address(address).is_loopback and not meant_as_loopback:
+        # Debian lists a host's own name as 127.0.1.1. Other nodes know its real address.
+        return _EVERY_INTERFACE, host
+    return address, address
