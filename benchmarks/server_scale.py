@@ -1,126 +1,174 @@
-"""Time and peak memory per exchange of one real server, with many ranks or many unknowns.
+"""What an exchange with a real server costs outside the kernel, beside a bare round trip.
 
     python benchmarks/server_scale.py
 
-Simulated ranks in this process speak the shim's protocol on loopback. An exchange is the time
-from the last report sent to the last order received. It is compared with one bare round trip
-of the same bytes, through one pair of sockets, in the same run.
+An exchange lasts from the first report sent to the last order received, both with a state. The
+time inside BoostConv.update is taken out. The bare round trip sends the same frames from as many
+sockets to a process that only returns them. The two alternate, so a load on the machine meets
+both, and each ratio is the median over the pairs. CPU time, of both ends, leaves out the waiting
+for a core. Needs Linux.
 """
 
-import resource
+import contextlib
+import multiprocessing
 import tempfile
 import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
-import psutil
 import zmq
+from simulated_ranks import POINTS, SimulatedRanks, connect
 
-from nekboost.server.local import local_server
+from nekboost.acceleration import BoostConv
+from nekboost.server.server import Server
 from nekboost.settings import Settings
-from nekboost.state.description import Block, Description
-from nekboost.state.messages import Hello, Report, ReportFlag
-from nekboost.wire import protocol
-from nekboost.wire.link import Link
+from nekboost.state.messages import Vector
+from nekboost.wire import open_files
+from nekboost.wire.connection import FILE_NAME, Connection
+from nekboost.wire.protocol import Frame
 
-POINTS = 512
-WINDOW = 15
-TIMED = 12
+WARM_UP = 4
+_SPAWN = multiprocessing.get_context("spawn")
 
 
-def exchanges(ranks: int, unknowns: int, tcp: bool) -> tuple[float, float, int]:
-    """Wall seconds and the server's CPU seconds per exchange, and its peak bytes."""
-    count = max(1, round(unknowns / (POINTS * ranks)))
-    description = Description("python", (Block("u", "field", "u", POINTS),), mass_points=POINTS)
-    random = np.random.default_rng(0)
-    noise = random.standard_normal(count * POINTS * (ranks + 1))
-    with tempfile.TemporaryDirectory() as out:
+class Costs(NamedTuple):
+    """Each has a row of wall and CPU seconds for every exchange."""
+
+    outside: Vector
+    kernel: Vector
+    bare: Vector
+    megabytes: float
+    peak_bytes: int
+
+
+def serve(settings: Settings, in_kernel: Any) -> None:
+    update = BoostConv.update
+
+    def timed(*arguments: Any, **options: Any) -> Any:
+        wall, cpu = time.perf_counter(), time.thread_time()
+        result = update(*arguments, **options)
+        in_kernel[0] += time.perf_counter() - wall
+        in_kernel[1] += time.thread_time() - cpu
+        return result
+
+    BoostConv.update = timed  # type: ignore[method-assign]
+    Server(settings).run()
+
+
+def echo(folder: Path, secret: bytes | None) -> None:
+    socket = zmq.Context.instance().socket(zmq.ROUTER)
+    if secret:
+        socket.curve_server, socket.curve_secretkey = True, secret
+    socket.bind("tcp://127.0.0.1:*" if secret else f"ipc://{folder}/echo")
+    (folder / "partial").write_bytes(socket.last_endpoint)
+    (folder / "partial").rename(folder / "endpoint")
+    while True:
+        socket.send_multipart(socket.recv_multipart(copy=False), copy=False)
+
+
+@contextlib.contextmanager
+def running(ready: Path, target: Callable[..., None], *arguments: Any) -> Iterator[int]:
+    process = _SPAWN.Process(target=target, args=arguments)
+    process.start()
+    try:
+        while not ready.exists():
+            assert process.is_alive()
+            time.sleep(0.05)
+        assert process.pid
+        yield process.pid
+    finally:
+        # The benchmark needs no checkpoint.
+        process.kill()
+        process.join()
+
+
+def clocks(pid: int) -> Vector:
+    """Wall time, and the CPU time of all threads here and in that process."""
+    other = time.clock_gettime(~pid << 3 | 2)
+    return np.array([time.perf_counter(), time.process_time() + other])
+
+
+def round_trip(
+    sockets: Sequence[zmq.Socket[bytes]], messages: Sequence[list[Frame]], pid: int
+) -> tuple[list[list[zmq.Frame]], Vector]:
+    began = clocks(pid)
+    for socket, frames in zip(sockets, messages, strict=True):
+        socket.send_multipart(frames, copy=False)
+    answers = [socket.recv_multipart(copy=False) for socket in sockets]
+    return answers, clocks(pid) - began
+
+
+def size(messages: Sequence[Sequence[Frame]]) -> int:
+    return sum(memoryview(frame).nbytes for frames in messages for frame in frames)
+
+
+def measure(ranks: int, elements: int, stokes: bool, tcp: bool, pairs: int) -> Costs:
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         settings = Settings(
-            out=Path(out), stride=1, window=WINDOW, tol=0, tcp="127.0.0.1" if tcp else None
+            out=folder / "out",
+            tol=0,
+            stepping="stokes" if stokes else "strides",
+            stride=None if stokes else 20,
+            window=2 * (WARM_UP + pairs) if stokes else 10,
+            tcp="127.0.0.1" if tcp else None,
         )
-        with local_server(settings) as server:
-            process = psutil.Process().children()[-1]
-            links = []
-            for rank in range(ranks):
-                elements = 1 + rank * count + np.arange(count)
-                mesh = elements, count, np.zeros((count, 3)), np.ones(count * POINTS)
-                links.append(
-                    Link(server.connection, Hello(rank, ranks, description, "u", out, *mesh))
-                )
-            orders = [link.next_order() for link in links]
-            walls, cpus, peak = [], [], 0
-            for _ in range(WINDOW + 5 + TIMED):
-                shift = random.integers(count * POINTS)
-                parts = np.split(noise[shift : shift + ranks * count * POINTS], ranks)
-                began, cpu = time.perf_counter(), sum(process.cpu_times()[:2])
-                for link, order, part in zip(links, orders, parts, strict=True):
-                    records = np.ones((order.steps, 4))
-                    link.report(Report(records, ReportFlag.HAS_STATE), [part])
-                orders = [link.next_order() for link in links]
-                walls.append(time.perf_counter() - began)
-                cpus.append(sum(process.cpu_times()[:2]) - cpu)
-            peak = peak_memory(process)
-            # The benchmark needs no checkpoint of its noise.
-            process.kill()
-            for link in links:
-                link.close()
-    return float(np.mean(walls[-TIMED:])), float(np.mean(cpus[-TIMED:])), peak
+        in_kernel = _SPAWN.RawArray("d", 2)
+        file = settings.out / FILE_NAME
+        server = stack.enter_context(running(file, serve, settings, in_kernel))
+        keys = Connection.read(file)
+        public, secret = zmq.curve_keypair() if tcp else (b"", None)
+        mirror = stack.enter_context(running(folder / "endpoint", echo, folder, secret))
+        mirror_keys = Connection(0, 0, (), public.decode(), keys.public_key, keys.secret_key)
+        to_server = connect(keys.shards[0][1], keys, ranks)
+        to_mirror = connect((folder / "endpoint").read_text(), mirror_keys, ranks)
+        for socket in to_server + to_mirror:
+            stack.enter_context(socket)
 
-
-def peak_memory(process: psutil.Process) -> int:
-    status = Path(f"/proc/{process.pid}/status")
-    if not status.exists():
-        return int(process.memory_info().rss)
-    return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-
-
-def bare_round_trip(unknowns: int) -> float:
-    frames = [part.data for part in protocol.split([np.ones(unknowns)])]
-    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        context.socket(zmq.PAIR) as near,
-        context.socket(zmq.PAIR) as far,
-    ):
-        near.bind(f"ipc://{folder}/socket")
-        far.connect(f"ipc://{folder}/socket")
-        times = []
-        for _ in range(TIMED):
-            began = time.perf_counter()
-            near.send_multipart(frames, copy=False)
-            far.send_multipart(far.recv_multipart(copy=False), copy=False)
-            near.recv_multipart(copy=False)
-            times.append(time.perf_counter() - began)
-    return float(np.mean(times[1:]))
+        solver = SimulatedRanks(keys.token, ranks, elements // ranks)
+        orders, _ = round_trip(to_server, solver.hellos(str(folder)), server)
+        rows, megabytes = [], 0.0
+        while len(rows) < WARM_UP + pairs:
+            reports = solver.obey(orders)
+            orders, before = [], np.array(in_kernel)
+            orders, whole = round_trip(to_server, reports, server)
+            kernel = np.array(in_kernel) - before
+            there_and_back = abs(size(orders) / size(reports) - 1) < 0.1
+            if kernel[0] and there_and_back and solver.order.stokes == stokes:
+                rows.append((whole - kernel, kernel, round_trip(to_mirror, reports, mirror)[1]))
+                megabytes = size(reports) / 1e6
+        peak = Path(f"/proc/{server}/status").read_text().partition("VmHWM:")[2].split()[0]
+    outside, kernel, bare = np.array(rows[WARM_UP:]).transpose(1, 0, 2)
+    return Costs(outside, kernel, bare, megabytes, 1024 * int(peak))
 
 
 @click.command(help=__doc__)
-@click.option("--ranks", default=256, show_default=True)
-@click.option("--unknowns", default=1e7, show_default=True)
-def main(ranks: int, unknowns: float) -> None:
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 65536), hard))
-    zmq.Context.instance().set(zmq.MAX_SOCKETS, ranks + 100)
-    print(
-        "| Ranks | Unknowns | Transport | Exchange | Server CPU | × bare round trip | Peak memory |"
-    )
-    print("|---|---|---|---|---|---|---|")
-    large, small = int(unknowns), int(unknowns / 10)
-    for many, size, tcp in (
-        (1, small, False),
-        (ranks, small, False),
-        (1, large, False),
-        (ranks, large, False),
-        (ranks, large, True),
-    ):
-        wall, cpu, peak = exchanges(many, size, tcp)
-        print(
-            f"| {many} | {size:.0e} | {'TCP, CURVE' if tcp else 'local socket'} | "
-            f"{1e3 * wall:.0f} ms | {1e3 * cpu:.0f} ms | {wall / bare_round_trip(size):.1f} | "
-            f"{peak / 2**20:.0f} MiB |",
-            flush=True,
-        )
+@click.option("--ranks", default=(1, 4, 16, 64), multiple=True, show_default=True)
+@click.option("--unknowns", default=(1e6,), multiple=True, show_default=True, help="Of velocity.")
+@click.option("--pairs", default=21, show_default=True)
+@click.option("--tcp", is_flag=True, help="With CURVE, for the bare round trip too.")
+def main(ranks: tuple[int, ...], unknowns: tuple[float, ...], pairs: int, tcp: bool) -> None:
+    open_files.raise_limit()
+    zmq.Context.instance().set(zmq.MAX_SOCKETS, 2 * max(ranks) + 100)
+    columns = "Unknowns", "Map", "Ranks", "Each way", "Outside the kernel, CPU", "× bare, CPU"
+    columns += ("× bare, wall", "Peak memory")  # type: ignore[assignment]
+    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+    for count in unknowns:
+        elements = max(ranks) * max(1, round(count / (3 * POINTS * max(ranks))))
+        for stokes in (False, True):
+            for many in ranks:
+                costs = measure(many, elements, stokes, tcp, pairs)
+                wall, cpu = np.median(costs.outside / costs.bare, axis=0)
+                print(
+                    f"| {3 * POINTS * elements:.1e} | {'Stokes step' if stokes else 'stride'} | "
+                    f"{many} | {costs.megabytes:.3g} MB | "
+                    f"{1e3 * np.median(costs.outside[:, 1]):.3g} ms | {cpu:.2f} | {wall:.2f} | "
+                    f"{costs.peak_bytes / 2**20:.0f} MiB |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -20,6 +20,9 @@ from nekboost.wire.protocol import MAX_FRAME_BYTES, Frame
 #: A socket's path holds 103 characters on macOS and 107 on Linux.
 _LONGEST_SOCKET_FOLDER = 70
 _EVERY_INTERFACE = "0.0.0.0"
+_MESSAGES_BETWEEN_POLLS = 32
+#: Plain integers, since arithmetic on pyzmq's flags is slow.
+_MORE, _NO_WAIT = int(zmq.SNDMORE), int(zmq.NOBLOCK)
 
 
 class Listener:
@@ -48,6 +51,7 @@ class Listener:
             self._poller.register(polled, zmq.POLLIN)
         #: How many peers have hung up, strangers included.
         self.hangups = 0
+        self._until_poll = 0
         try:
             self.endpoint = (
                 self._bind_tcp(tcp, server_secret, place) if tcp else self._bind_private()
@@ -84,15 +88,28 @@ class Listener:
 
     def receive(self, seconds: float) -> tuple[bytes, Sequence[Frame]] | None:
         """The sender and the frames of the next message, if one comes in time."""
+        # Ranks report together, and a poll costs as much as a small message.
+        if self._until_poll and (message := self._next_message()):
+            self._until_poll -= 1
+            return message
+        self._until_poll = _MESSAGES_BETWEEN_POLLS
         ready = dict(self._poller.poll(int(1000 * seconds)))
         if self._gate in ready:
             self._check_key()
         if self._monitor in ready:
             self._monitor.recv_multipart()
             self.hangups += 1
-        if self._socket not in ready:
+        return self._next_message() if self._socket in ready else None
+
+    def _next_message(self) -> tuple[bytes, Sequence[Frame]] | None:
+        """As recv_multipart, without its query of the socket after each frame."""
+        try:
+            frame = sender = self._socket.recv(_NO_WAIT, copy=False)
+        except zmq.Again:
             return None
-        sender, *frames = self._socket.recv_multipart(copy=False)
+        frames = []
+        while frame.more:
+            frames.append(frame := self._socket.recv(copy=False))
         return sender.bytes, frames
 
     def _check_key(self) -> None:
@@ -104,7 +121,9 @@ class Listener:
     def send(self, peer: bytes, frames: Sequence[Frame]) -> bool:
         """False if the peer is gone. Large frames are not copied, so they must not change."""
         try:
-            self._socket.send_multipart([peer, *frames], copy=False)
+            for frame in (peer, *frames[:-1]):
+                self._socket.send(frame, _MORE, copy=False)
+            self._socket.send(frames[-1], copy=False)
         except zmq.ZMQError as error:
             if error.errno != zmq.EHOSTUNREACH:
                 raise

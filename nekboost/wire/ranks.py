@@ -97,6 +97,7 @@ class Ranks:
 
         state = np.empty(self.layout.size_of(moved)) if order.return_state else None
         reports: dict[bytes, Report] = {}
+        leader, agreed = next(iter(spans)), None
         last_heard = time.monotonic()
         while len(reports) < len(self._spans):
             if received := self._receive():
@@ -104,10 +105,13 @@ class Ranks:
                 if message.kind is Kind.GOODBYE:
                     raise self._lost(peer)
                 try:
-                    report, frames = protocol.decode_report(message, self._sequence, fields)
-                    if state is not None and report.flags & ReportFlag.HAS_STATE:
-                        protocol.fill([state[span] for span in spans[peer]], frames)
-                    _check_answers(order, report, next(iter(reports.values()), report))
+                    # All ranks say the same but for their state, so few need decoding.
+                    if peer == leader or _gist(message) != agreed:
+                        report, _ = protocol.decode_report(message, self._sequence, fields)
+                        _check_answers(order, report, next(iter(reports.values()), report))
+                        agreed, has_state = _gist(message), ReportFlag.HAS_STATE in report.flags
+                    if state is not None and has_state:
+                        protocol.fill([state[span] for span in spans[peer]], message.body[2:-1])
                 except Malformed as error:
                     raise self._incompatible(str(error)) from None
                 reports[peer], last_heard = report, time.monotonic()
@@ -118,7 +122,7 @@ class Ranks:
                     f"rank {silent} stayed silent for {self._timeout:g} s after the others "
                     "reported. Check its node, or raise --timeout; then use --resume.",
                 )
-        report = reports[next(iter(self._spans))]
+        report = reports[leader]
         return replace(report, state=state) if report.flags & ReportFlag.HAS_STATE else report
 
     def dismiss(self, end: RunEnded) -> None:
@@ -207,6 +211,11 @@ class Ranks:
             f"the solver's shim does not match this server: {reason}. "
             "Run `nekboost init` in the case folder and rebuild the solver.",
         )
+
+
+def _gist(message: Message) -> tuple[object, ...]:
+    """A report's sequence, flags and steps, and the sizes of its values and records."""
+    return message.kind, message.words[1:4], len(message.body) > 2, *map(len, message.body[:2])
 
 
 def _check_answers(order: Order, report: Report, other: Report) -> None:
