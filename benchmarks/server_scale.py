@@ -59,7 +59,7 @@ def serve(settings: Settings, in_kernel: Any) -> None:
 
 
 def echo(folder: Path, secret: bytes | None) -> None:
-    socket = zmq.Context.instance().socket(zmq.ROUTER)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
     if secret:
         socket.curve_server, socket.curve_secretkey = True, secret
     socket.bind("tcp://127.0.0.1:*" if secret else f"ipc://{folder}/echo")
@@ -130,7 +130,8 @@ def measure(ranks: int, elements: int, stokes: bool, tcp: bool, pairs: int) -> C
 
         solver = SimulatedRanks(keys.token, ranks, elements // ranks)
         orders, _ = round_trip(to_server, solver.hellos(str(folder)), server)
-        rows, megabytes = [], 0.0
+        rows: list[tuple[Vector, ...]] = []
+        megabytes = 0.0
         while len(rows) < WARM_UP + pairs:
             reports = solver.obey(orders)
             orders, before = [], np.array(in_kernel)
@@ -153,8 +154,8 @@ def measure(ranks: int, elements: int, stokes: bool, tcp: bool, pairs: int) -> C
 def main(ranks: tuple[int, ...], unknowns: tuple[float, ...], pairs: int, tcp: bool) -> None:
     open_files.raise_limit()
     zmq.Context.instance().set(zmq.MAX_SOCKETS, 2 * max(ranks) + 100)
-    columns = "Unknowns", "Map", "Ranks", "Each way", "Outside the kernel, CPU", "× bare, CPU"
-    columns += ("× bare, wall", "Peak memory")  # type: ignore[assignment]
+    columns = ["Unknowns", "Map", "Ranks", "Each way", "Outside the kernel, CPU", "× bare, CPU"]
+    columns += ["× bare, wall", "Peak memory"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     for count in unknowns:
         elements = max(ranks) * max(1, round(count / (3 * POINTS * max(ranks))))

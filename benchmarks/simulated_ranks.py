@@ -1,4 +1,4 @@
-"""The ranks of a 3D PnPn-2 case at lx1 = 8, in one process: their frames, and a cheap linear flow."""
+"""The ranks of a 3D PnPn-2 case at lx1 = 8: their frames, and a cheap linear flow."""
 
 import itertools
 from collections.abc import Sequence
@@ -40,7 +40,8 @@ _DT = 0.01
 def connect(endpoint: str, keys: Connection, count: int) -> list[zmq.Socket[bytes]]:
     sockets: list[zmq.Socket[bytes]] = []
     for _ in range(count):
-        sockets.append(socket := zmq.Context.instance().socket(zmq.DEALER))
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        sockets.append(socket)
         socket.linger = 0
         if keys.server_key:
             socket.curve_serverkey = keys.server_key.encode()
@@ -94,7 +95,9 @@ class SimulatedRanks:
         report = Report(records, flags, clock=(0.0, *[dt] * 4), cfl=0.5, work=(order.steps,) * 2)
         spans = spans if order.return_state else []
         return [
-            protocol.encode_report(self._token, rank, sequence, report, (own[a:b] for a, b in spans))
+            protocol.encode_report(
+                self._token, rank, sequence, report, (own[a:b] for a, b in spans)
+            )
             for rank, own in enumerate(self._state)
         ]
 

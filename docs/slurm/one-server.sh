@@ -3,7 +3,7 @@
 #SBATCH --signal=B:USR1@600 --requeue --open-mode=append
 out=nekboost.out
 
-nekboost run --resume --out "$out" "$@" -- srun --kill-on-bad-exit ./nek5000 &
+nekboost "${@:-run}" --resume --out "$out" -- srun --kill-on-bad-exit ./nek5000 &
 server=$!
 
 trap 'warned=1; kill -USR1 $server' USR1  # the time limit is near
@@ -15,7 +15,7 @@ code=$?
 # Go on after the warning, and after losing ranks if this attempt got as far as a checkpoint.
 case $cancelled,$code in
     ,5) [ "$warned" ] ;;
-    ,9 | ,12) [ "$out/checkpoints" -nt "$0" ] ;;
+    ,9 | ,12) [ "$(find "$out" -name manifest.json -newer "$0")" ] ;;
     *) false ;;
 esac && scontrol requeue "$SLURM_JOB_ID"
 exit $code

@@ -20,7 +20,7 @@ case $code in 0 | [3-8]) wait ;; esac  # the solver may still be writing
 # Go on after the warning, and after losing ranks if this attempt got as far as a checkpoint.
 case $cancelled,$code in
     ,5) [ "$warned" ] ;;
-    ,9 | ,12) [ "$out/checkpoints" -nt "$0" ] ;;
+    ,9 | ,12) [ "$(find "$out" -name manifest.json -newer "$0")" ] ;;
     *) false ;;
 esac && scontrol requeue "$SLURM_JOB_ID"
 exit $code

@@ -19,7 +19,7 @@ SLOW = {"step_ms": 50}
 
 
 def one_server(cluster, case, *flags, **options):
-    return Job(cluster, case, "one-server.sh", *flags, **options)
+    return Job(cluster, case, "one-server.sh", "run", *flags, **options)
 
 
 def over_tcp(cluster, case, *flags, **options):
