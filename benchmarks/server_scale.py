@@ -63,7 +63,7 @@ def echo(folder: Path, secret: bytes | None) -> None:
     if secret:
         socket.curve_server, socket.curve_secretkey = True, secret
     socket.bind("tcp://127.0.0.1:*" if secret else f"ipc://{folder}/echo")
-    (folder / "partial").write_bytes(socket.last_endpoint)
+    (folder / "partial").write_text(socket.getsockopt_string(zmq.LAST_ENDPOINT))
     (folder / "partial").rename(folder / "endpoint")
     while True:
         socket.send_multipart(socket.recv_multipart(copy=False), copy=False)

@@ -46,10 +46,18 @@ def assert_same_result(job, one_process):
     np.testing.assert_allclose(*fields, atol=1e-7)
 
 
+def steps_taken(job):
+    """By the first attempt's solver, which prints each one whether or not a server records it."""
+    logs = [job.case.folder / f"slurm-{job.id}.out", job.case.out / "solver.log"]
+    text = "".join(log.read_text() for log in logs if log.exists())
+    first_attempt = text.partition("nekboost: coupled by")[2].partition("nekboost: coupled by")[0]
+    return max(map(int, re.findall(r"Step +(\d+),", first_attempt)), default=0)
+
+
 def under_way(*jobs):
-    """Past a checkpoint. The solver that a later attempt starts will be quick."""
+    """Well past a checkpoint. The solver that a later attempt starts will be quick."""
     for job in jobs:
-        job.wait_for(lambda job=job: job.case.checkpoints, "a checkpoint")
+        job.wait_for(lambda job=job: steps_taken(job) > 1.5 * INTERVAL, "its first steps")
         job.case.configure()
     return jobs
 
@@ -60,12 +68,7 @@ def events(job):
 
 def assert_lost_at_most_an_interval(job):
     resumed = int(re.search(r"step (\d+): resuming from", events(job))[1])
-    # The solver prints each step, whether or not a server lives to record it.
-    logs = [*job.case.folder.glob("slurm-*.out"), *job.case.out.glob("solver.log")]
-    text = "".join(log.read_text() for log in sorted(logs))
-    first_attempt = text.split("nekboost: coupled by")[1]
-    reached = max(map(int, re.findall(r"^Step +(\d+),", first_attempt, re.MULTILINE)))
-    assert resumed >= max(INTERVAL, reached - INTERVAL)
+    assert resumed >= steps_taken(job) - INTERVAL
 
 
 def test_nodes_have_their_own_names_and_folders_and_no_way_out(cluster):
@@ -91,6 +94,20 @@ def test_shards_give_the_one_process_result(cluster, new_case, one_process, expo
     )
 
 
+def test_eig_on_shards_gives_the_one_process_modes(cluster, new_case, workplaces, host):
+    single = workplaces(host=host)
+    assert single.nekboost("eig", "--", *single.solver()).returncode == 0
+    job = shards(cluster, new_case(), command="eig").finish()
+    assert (job.returncode, job.case.summary["shards"]) == (0, 2), job.text
+    ours, theirs = (
+        np.genfromtxt(case.out / "eigenvalues.csv", delimiter=",", names=True)
+        for case in (job.case, single)
+    )
+    assert ours["converged"] == 1 and ours["growth_rate"] > 0
+    for name in ("growth_rate", "angular_frequency"):
+        assert ours[name] == pytest.approx(theirs[name], abs=1e-4)
+
+
 def test_a_released_binary_couples_under_export_none(cluster, new_case, released_host):
     job = one_server(cluster, new_case(released_host), slurm=["--export=NONE"]).finish()
     assert_base_flow(job.case, job)
@@ -102,12 +119,7 @@ def test_tcp_auto_where_the_hosts_name_is_a_loopback_address(cluster, new_case, 
 
 
 def test_the_time_limit_checkpoints_and_requeues(cluster, new_case, one_process):
-    jobs = under_way(
-        *(
-            way(cluster, new_case(**SLOW), *STRIDES, "--checkpoint-steps", 97)
-            for way in (one_server, shards)
-        )
-    )
+    jobs = under_way(*(way(cluster, new_case(**SLOW), *STRIDES) for way in (one_server, shards)))
     for job in jobs:
         # Within the 600 s at which the scripts ask for their warning.
         job.set_time_limit(10)
