@@ -18,6 +18,10 @@ CHECKPOINTS = (*STRIDES, "--checkpoint-steps", INTERVAL)
 SLOW = {"step_ms": 50}
 
 
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def one_server(cluster, case, *flags, **options):
     return Job(cluster, case, "one-server.sh", "run", *flags, **options)
 
@@ -77,13 +81,13 @@ def test_nodes_have_their_own_names_and_folders_and_no_way_out(cluster):
     assert sorted(seen) == [f"/tmp/on-node{k} 10.77.0.0/24" for k in (1, 2, 3)]
 
 
-@pytest.mark.parametrize("export", ["ALL", "NONE"])
+@pytest.mark.parametrize("export", [long("ALL"), "NONE"])
 def test_one_server_gives_the_one_process_result(cluster, new_case, one_process, export):
     job = one_server(cluster, new_case(), *STRIDES, slurm=[f"--export={export}"])
     assert_same_result(job, one_process)
 
 
-@pytest.mark.parametrize(("export", "nodes", "tasks"), [("ALL", 3, 1), ("NONE", 2, 2)])
+@pytest.mark.parametrize(("export", "nodes", "tasks"), [long("ALL", 3, 2), ("NONE", 2, 1)])
 def test_shards_give_the_one_process_result(cluster, new_case, one_process, export, nodes, tasks):
     slurm = [f"--export={export}"]
     job = shards(cluster, new_case(), *STRIDES, nodes=nodes, tasks=tasks, slurm=slurm)
@@ -113,6 +117,7 @@ def test_a_released_binary_couples_under_export_none(cluster, new_case, released
     assert_base_flow(job.case, job)
 
 
+@pytest.mark.long
 def test_tcp_auto_where_the_hosts_name_is_a_loopback_address(cluster, new_case, one_process):
     assert cluster.run("getent", "ahostsv4", "node1", host="node1").startswith("127.")
     assert_same_result(over_tcp(cluster, new_case(), *STRIDES), one_process)
@@ -147,7 +152,7 @@ def test_a_cancelled_job_stays_cancelled_and_the_next_goes_on(cluster, new_case,
         assert_lost_at_most_an_interval(job)
 
 
-@pytest.mark.parametrize("which", [0, 1], ids=["first", "second"])
+@pytest.mark.parametrize("which", [0, long(1)], ids=["first", "second"])
 def test_a_node_is_lost(cluster, new_case, one_process, which):
     # Both jobs start on the same two nodes, and the third is the spare.
     cluster.run("scontrol", "update", "NodeName=node3", "State=DRAIN", "Reason=spare")
@@ -180,6 +185,7 @@ def test_a_second_job_cannot_claim_the_folder_where_locks_are_local(cluster, new
     assert first["JobState"] == "RUNNING"
 
 
+@pytest.mark.long
 def test_a_solver_that_cannot_start_ends_the_job(cluster, new_case):
     case = new_case()
     (case.folder / "nek5000").unlink()
