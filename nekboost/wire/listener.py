@@ -1,6 +1,7 @@
 """The server's socket, and who may reach it."""
 
 import contextlib
+import ipaddress
 import os
 import shutil
 import socket
@@ -12,11 +13,16 @@ import zmq
 from zmq.utils import z85
 
 from nekboost.errors import NekboostError
+from nekboost.wire import open_files
 from nekboost.wire.connection import Connection
 from nekboost.wire.protocol import MAX_FRAME_BYTES, Frame
 
 #: A socket's path holds 103 characters on macOS and 107 on Linux.
 _LONGEST_SOCKET_FOLDER = 70
+_EVERY_INTERFACE = "0.0.0.0"
+_MESSAGES_BETWEEN_POLLS = 32
+#: Plain integers, since arithmetic on pyzmq's flags is slow.
+_MORE, _NO_WAIT = int(zmq.SNDMORE), int(zmq.NOBLOCK)
 
 
 class Listener:
@@ -25,6 +31,7 @@ class Listener:
     def __init__(
         self, connection: Connection, server_secret: str, tcp: str | None, place: str
     ) -> None:
+        open_files.raise_limit()
         self._public_key = connection.public_key
         self._context = zmq.Context()
         self._folder: Path | None = None
@@ -44,6 +51,7 @@ class Listener:
             self._poller.register(polled, zmq.POLLIN)
         #: How many peers have hung up, strangers included.
         self.hangups = 0
+        self._until_poll = 0
         try:
             self.endpoint = (
                 self._bind_tcp(tcp, server_secret, place) if tcp else self._bind_private()
@@ -68,7 +76,7 @@ class Listener:
         self._socket.curve_secretkey = server_secret.encode()
         self._socket.zap_domain = b"nekboost"
         try:
-            interface = socket.gethostbyname(host)
+            interface, advertised = _addresses(host)
             self._socket.bind(f"tcp://{interface}:{port or '*'}")
         except (OSError, UnicodeError, zmq.ZMQError) as error:
             raise NekboostError(
@@ -76,19 +84,32 @@ class Listener:
                 "this machine (or auto), and leave the port out to get a free one."
             ) from None
         port = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]
-        return f"tcp://{socket.gethostname() if interface == '0.0.0.0' else interface}:{port}"
+        return f"tcp://{advertised}:{port}"
 
     def receive(self, seconds: float) -> tuple[bytes, Sequence[Frame]] | None:
         """The sender and the frames of the next message, if one comes in time."""
+        # Ranks report together, and a poll costs as much as a small message.
+        if self._until_poll and (message := self._next_message()):
+            self._until_poll -= 1
+            return message
+        self._until_poll = _MESSAGES_BETWEEN_POLLS
         ready = dict(self._poller.poll(int(1000 * seconds)))
         if self._gate in ready:
             self._check_key()
         if self._monitor in ready:
             self._monitor.recv_multipart()
             self.hangups += 1
-        if self._socket not in ready:
+        return self._next_message() if self._socket in ready else None
+
+    def _next_message(self) -> tuple[bytes, Sequence[Frame]] | None:
+        """As recv_multipart, without its query of the socket after each frame."""
+        try:
+            frame = sender = self._socket.recv(_NO_WAIT, copy=False)
+        except zmq.Again:
             return None
-        sender, *frames = self._socket.recv_multipart(copy=False)
+        frames = []
+        while frame.more:
+            frames.append(frame := self._socket.recv(copy=False))
         return sender.bytes, frames
 
     def _check_key(self) -> None:
@@ -100,7 +121,9 @@ class Listener:
     def send(self, peer: bytes, frames: Sequence[Frame]) -> bool:
         """False if the peer is gone. Large frames are not copied, so they must not change."""
         try:
-            self._socket.send_multipart([peer, *frames], copy=False)
+            for frame in (peer, *frames[:-1]):
+                self._socket.send(frame, _MORE, copy=False)
+            self._socket.send(frames[-1], copy=False)
         except zmq.ZMQError as error:
             if error.errno != zmq.EHOSTUNREACH:
                 raise
@@ -115,3 +138,15 @@ class Listener:
         self._context.destroy(linger=0)
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _addresses(host: str) -> tuple[str, str]:
+    """The address to listen on, and what the ranks connect to."""
+    address = socket.gethostbyname(host)
+    if address == _EVERY_INTERFACE:
+        return address, socket.gethostname()
+    meant_as_loopback = host.lower().startswith(("127.", "localhost"))
+    if ipaddress.ip_address(address).is_loopback and not meant_as_loopback:
+        # Debian lists a host's own name as 127.0.1.1. Other nodes know its real address.
+        return _EVERY_INTERFACE, host
+    return address, address
