@@ -30,6 +30,8 @@ class _Invitation(Supervisor):
     def start(self, connection_file: Path) -> None:
         value = shlex.quote(str(connection_file))
         self._observer.note(f"start the solver with {connection.VARIABLE}={value}")
+        if warning := connection.export_warning():
+            self._observer.note(warning)
 
 
 def waiting_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -61,10 +61,11 @@ class Supervisor:
     def check(self, connected: bool) -> None:
         """Raises RunEnded if there is no point in waiting for the solver."""
         if not connected and time.monotonic() - self._since > self._wait:
+            warning = connection.export_warning()
             raise RunEnded(
                 Status.NO_SOLVER,
                 f"no solver connected within {self._wait:g} s. Start it with "
-                f"{connection.VARIABLE} set, or raise --wait.",
+                f"{connection.VARIABLE} set, or raise --wait.{warning and ' '}{warning}",
             )
 
     def finish(self, end: RunEnded) -> RunEnded:

@@ -252,3 +252,9 @@ def test_a_fault_of_our_own_leaves_a_status_and_no_traceback(case, where):
     assert "a fault in nekboost itself" in process.text
     assert case.summary["exit_code"] == process.returncode
     assert "ZeroDivisionError" in (case.out / "events.log").read_text()
+
+
+def test_serve_names_an_export_that_would_keep_the_solver_uncoupled(place):
+    server = place.nekboost("serve", "--wait", "0.2s", env={"SLURM_EXPORT_ENV": "NONE"})
+    assert server.text.count("srun drops NEKBOOST_CONNECTION") == 2
+    assert "srun --export=ALL" in place.summary["message"]
