@@ -1,4 +1,4 @@
-"""BoostConv: arrays in, arrays out, no I/O."""
+"""BoostConv and Krylov-Schur: arrays in, arrays out, no I/O."""
 
 from nekboost.acceleration.boostconv import METHODS, BoostConv
 from nekboost.acceleration.fixed_point import Result, solve

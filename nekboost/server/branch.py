@@ -238,7 +238,8 @@ class BranchRun(Sequel):
 
     def _figures(self) -> dict[str, Any]:
         figures, latest, rating = self._job.figures(), self.annex.latest, self._job.rating
-        if rating and rating.search and "growth_rate" in latest:
+        if rating and rating.search:
+            latest = latest if "growth_rate" in latest else {"residual": np.inf}
             of = f"modes at {self._route.name} = {self._job.rows[-1]['parameter']:.7g}"
             figures["progress"] = latest | {"of": of, "tol": rating.search.goal}
         elif "parameter" in latest:

@@ -23,7 +23,11 @@ from nekboost.storage.checkpoint import Checkpoint
 #: Of what a sequel adds to a checkpoint.
 VERSION = 1
 #: The members of a summary that describe the base flow.
-_OF_BASE_FLOW = ("steps", "residual", "base_flow", "solver", "warnings")
+_OF_BASE_FLOW = (
+    *("steps", "residual", "time", "best_residual", "warnings", "base_flow", "checkpoint"),
+    *("stride", "window", "stokes_steps", "columns", "rejected", "condition", "corrections"),
+    *("dampings", "rollbacks", "solver_seconds", "coupling_seconds", "solver"),
+)
 
 
 class Sequel(ABC):

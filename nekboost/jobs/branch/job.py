@@ -106,9 +106,7 @@ class Branch:
 
     def _require_effect(self, state: Vector) -> None:
         tools, route, count = self.tools, self.route, max(self.tools.strides.check_steps, 2)
-        other = (
-            route.start + (max(route.goals, key=lambda g: abs(g - route.start)) - route.start) / 8
-        )
+        other = max(route.goals, key=lambda goal: abs(goal - route.start))
         if other == route.start:
             return
         linear = Tangent(

@@ -64,9 +64,8 @@ def run_in(folder: Path) -> Run:
             f"The run in {folder} wrote {recorded}, which is no longer there, nor beside that "
             "folder. Give the field file itself."
         )
-    # Modes or a branch may end otherwise than the base flow that they follow.
-    went_on = "modes" in summary or "points" in summary or summary.get("status") == "unsupported"
-    converged = bool(summary.get("base_flow")) and (went_on or summary.get("status") == "converged")
+    # Not by the status, which may be that of the modes or the branch that followed.
+    converged = bool(summary.get("base_flow"))
     return Run(folder, field, converged, summary)
 
 
