@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nekboost.outcomes import RunEnded, Status
+from nekboost.state import recycling
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Hello, Order, Report, ReportFlag
 from nekboost.state.shards import Shards
@@ -95,7 +96,7 @@ class Ranks:
             if not self.listener.send(peer, [*head, *protocol.split(blocks), tail]):
                 raise self._lost(peer)
 
-        state = np.empty(self.layout.size_of(moved)) if order.return_state else None
+        state = recycling.empty(self.layout.size_of(moved)) if order.return_state else None
         reports: dict[bytes, Report] = {}
         leader, agreed = next(iter(spans)), None
         last_heard = time.monotonic()
