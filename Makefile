@@ -5,6 +5,7 @@ LOWEST = build/lowest
 # Long tests whose use of other packages the rest repeats.
 NOT_WITH_LOWEST = --ignore tests/cluster --ignore tests/jobs/test_steady.py \
 	--ignore tests/jobs/test_stokes.py --ignore tests/server/test_faults.py \
+	--ignore tests/shim/test_branch.py --ignore tests/shim/test_eig.py \
 	-k "not test_the_demo and not twenty_kills and not from_any_start"
 
 .PHONY: demo test test-cluster test-lowest tools lint
