@@ -22,7 +22,7 @@ from nekboost.server.branch import BranchRun, Wish
     "--within",
     metavar="X",
     callback=POSITIVE,
-    help="The uncertainty to reach.  [default: 0.05% of the value]",
+    help="The uncertainty to reach.  [default: 0.1% of the value]",
 )
 @branch_options
 @basis_option

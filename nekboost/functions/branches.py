@@ -15,7 +15,7 @@ from nekboost.functions.solver import FunctionSolver, Step
 from nekboost.jobs.branch.corrector import Corrector
 from nekboost.jobs.branch.job import Branch, Route, Tools
 from nekboost.jobs.branch.judge import Judge
-from nekboost.jobs.branch.onset import Onset, for_onset
+from nekboost.jobs.branch.onset import Onset
 from nekboost.maps.family import Family
 from nekboost.outcomes import RunEnded
 from nekboost.settings import Settings
@@ -108,14 +108,14 @@ def onset(
     """Find the p at which the fixed point of x ← step(x, p) changes its stability.
 
     x0 is near the fixed point at the first value of `between`. `within` is the uncertainty to
-    reach, 0.05% of the value if unset. The other arguments are those of `branch`.
+    reach, 0.1% of the value if unset. The other arguments are those of `branch`.
     """
     ends = [_finite("between", value) for value in between]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise ValueError("between must be two different numbers")
     if within is not None:
         arguments.real_number("within", within, zero=False)
-    route = Route(_NAME, ends[0], ends, modes=for_onset(mode_request(1, eig_tol, None), within))
+    route = Route(_NAME, ends[0], ends, modes=mode_request(1, eig_tol, None))
     solver = FunctionSolver(step, x0, ends[0], dt, tol, weights, max_steps)
     return _follow(solver, lambda tools: Onset(tools, route, within))
 

@@ -11,7 +11,7 @@ from nekboost.errors import NekboostError
 from nekboost.jobs.branch.corrector import WINDOWS_REMEMBERED, Corrector
 from nekboost.jobs.branch.job import Branch, Route, Tools
 from nekboost.jobs.branch.judge import Judge
-from nekboost.jobs.branch.onset import Onset, for_onset
+from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.points import NODES
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.steady.corrector import STOKES_WINDOW
@@ -91,11 +91,7 @@ class BranchRun(Sequel):
         modes = None
         if wish.eig or wish.onset:
             request = Request(wish.count or 1, wish.eig_tol, wish.basis or 0)
-            request = (
-                for_onset(request, wish.within)
-                if wish.onset
-                else replace(request, all_unstable=True)
-            )
+            request = replace(request, all_unstable=not wish.onset)
             modes = fitting_request(request, session, share=0.5)
         self._route = Route(parameter.name, start, wish.goals, wish.max_points, modes)
         self._window = self._fitting_window(0.5 if modes else 1.0)

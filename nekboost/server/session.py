@@ -119,8 +119,10 @@ class Session:
         self.begun = True
         end = self.job.run()
         if end.status is Status.CONVERGED:
-            if stored and self._only_confirms(stored):
-                self._files["base_flow"] = Path(str(self.known_base_flow))
+            # By its name, since the case may be a copy.
+            known = Path(self._hello.directory, Path(self.known_base_flow or "").name)
+            if stored and self._only_confirms(stored, known):
+                self._files["base_flow"] = known
                 return end
             self._files["base_flow"] = self._write_field("BF_") if self._publishes else None
         if end.status is not Status.DIVERGED or self.job.best.state is not None:
@@ -129,12 +131,12 @@ class Session:
             self._hand_over_best(end)
         return end
 
-    def _only_confirms(self, stored: Checkpoint) -> bool:
+    def _only_confirms(self, stored: Checkpoint, field: Path) -> bool:
         """Whether the files of the stored run still hold."""
         return (
             self.keeper.is_same_problem
             and stored.values["progress"]["residual"] <= self.settings.tol
-            and self.shards.by_leader(Path(self.known_base_flow or "").is_file)
+            and self.shards.by_leader(field.is_file)
         )
 
     def _choose_windows(self, stored: dict[str, Any]) -> None:

@@ -225,9 +225,12 @@ class Branch:
         tools.log.note(f"the leading eigenvalue at {self._at(row)} is {rating.direct[0]}")
         tools.log.milestone()
 
+    def _request(self) -> Request:
+        assert self.route.modes
+        return self.route.modes
+
     def _new_rating(self) -> Modes:
-        tools, request = self.tools, self.route.modes
-        assert request
+        tools, request = self.tools, self._request()
         solver = tools.spans, tools.layout, tools.norms, tools.shards
         rating = Modes(*solver, self.base, tools.strides.cfl, request, tools.log, self._last_modes)
         rating.stride, rating.dt = self._shortened or (0, rating.dt)

@@ -17,15 +17,11 @@ from nekboost.jobs.modes.search import Request
 from nekboost.outcomes import RunEnded, Status
 
 #: Unless told, the uncertainty sought is this share of the value, or of a tenth of the bracket.
-_PRECISION = 5e-4
+_PRECISION = 1e-3
 _MOST_SOLVES = 25
-#: A growth rate has only to aim the next solve, for which this share of it is near enough. And
-#: at the usual precision, the last one can be this much looser than that of `eig`.
-_SLACK, _LOOSENESS = 0.03, 10
-
-
-def for_onset(request: Request, within: float | None) -> Request:
-    return replace(request, slack=_SLACK, looseness=1 if within else _LOOSENESS)
+#: A growth rate has only to aim the next solve, for which this share of it is near enough. At the
+#: ends, whose slope is unknown, the tolerance of `eig` is loosened by this factor at least.
+_SLACK, _LOOSENESS = 0.03, 30
 
 
 class Sample(NamedTuple):
@@ -42,6 +38,7 @@ class Estimate(NamedTuple):
     uncertainty: float
     nearest: Sample
     bracket: tuple[float, float]
+    slope: float
 
 
 class Onset(Branch):
@@ -118,9 +115,21 @@ class Onset(Branch):
         both = "unstable" if low.rate > 0 else "stable"
         return f"both ends are {both}: {rates}. Give --between a stable value and an unstable one."
 
-    def _is_known(self, estimate: Estimate) -> bool:
+    def _wanted(self, estimate: Estimate) -> float:
         width = abs(self.route.goals[0] - self.route.goals[1])
-        wanted = self._within or _PRECISION * max(abs(estimate.value), width / 10)
+        return self._within or _PRECISION * max(abs(estimate.value), width / 10)
+
+    def _request(self) -> Request:
+        """No more exact than the uncertainty needs."""
+        request = replace(super()._request(), slack=_SLACK, looseness=_LOOSENESS)
+        rates = [sample.rate for sample in self._samples()]
+        if request.tol or not min(rates, default=0) < 0 < max(rates):
+            return request
+        estimate = estimate_zero(self._samples())
+        return replace(request, tol=self._wanted(estimate) * estimate.slope / 3)
+
+    def _is_known(self, estimate: Estimate) -> bool:
+        wanted = self._wanted(estimate)
         nearest = estimate.nearest
         return estimate.uncertainty <= wanted or abs(nearest.rate) <= nearest.mode.uncertainty
 
@@ -181,6 +190,8 @@ def estimate_zero(samples: Sequence[Sample]) -> Estimate:
     slope = min(
         abs((other.rate - nearest.rate) / (other.value - nearest.value)) for other in beside
     )
-    blur = nearest.mode.uncertainty / abs((high.rate - low.rate) / (high.value - low.value))
-    distance = min(abs(nearest.rate) / slope if slope else math.inf, high.value - low.value)
-    return Estimate(value, distance + blur, nearest, (low.value, high.value))
+    width = high.value - low.value
+    # Beside a plateau the slope says nothing, and the bracket is all that is known.
+    slope = max(slope, abs(high.rate - low.rate) / width / 100)
+    uncertainty = min(abs(nearest.rate) / slope, width) + nearest.mode.uncertainty / slope
+    return Estimate(value, uncertainty, nearest, (low.value, high.value), slope)
