@@ -120,3 +120,16 @@ def test_a_point_that_fails_keeps_those_before_it():
     found = branch(lambda x, p: (x + p) / 2 if p < 0.6 else x + 1, np.zeros(3), 0, 1, at=[0.5])
     assert found.status == "stalled" and 0.5 in found.parameters and found.parameters.max() < 0.6
     np.testing.assert_allclose(found.states[:, 0], found.parameters, atol=1e-7)
+
+
+def test_a_mode_that_overtakes_from_a_crowd_is_seen():
+    """The leading mode at the start keeps its shape and its rate, so it alone would do."""
+    others = -np.linspace(0.3, 1, 1000) + 1j * np.linspace(0, 3, 1000)
+
+    def step(x, p):
+        return 1 + (x - 1) * np.exp(np.r_[-0.05, 0.15 * (p - 0.9) + 1j, others])
+
+    start = np.ones(1002, complex)
+    assert onset(step, start, (0, 1)).critical_value == pytest.approx(0.9, abs=2e-3)
+    (event,) = branch(step, start, 0, 1, eig=True).events
+    assert event["kind"] == "hopf" and abs(event["parameter"] - 0.9) <= event["uncertainty"]

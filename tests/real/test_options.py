@@ -1,34 +1,26 @@
 """Every supported option on real Nek5000. docs/supported.md describes the case folders."""
 
-import json
-import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from real.ready import CASES, MARKS, ROOT, execute, launcher
 from scipy.spatial import KDTree
 
 from nekboost.nek.field_reader import read_field
 from nekboost.outcomes import Status
 from nekboost.storage.records import read_history, read_summary
 
-_ROOT = os.environ.get("NEKBOOST_NEK_CASES")
-_UNSET = "NEKBOOST_NEK_CASES is unset: it names the folder of ready-built Nek5000 cases"
-pytestmark = [pytest.mark.nek, pytest.mark.skipif(not _ROOT, reason=_UNSET)]
-CASES = {
-    path.parent.name: json.loads(path.read_text())
-    for path in (sorted(Path(_ROOT).glob("*/expect.json")) if _ROOT else [])
-}
+pytestmark = MARKS
 RUNS = {
     "".join([name, *options]): (name, options)
     for name, expect in CASES.items()
     for options in expect.get("runs", [])
 }
 REFUSED = [name for name, expect in CASES.items() if "refusal" in expect]
-WITH_SHORT_RUN = [name for name in CASES if Path(_ROOT, name, "short").is_dir()]
+WITH_SHORT_RUN = [name for name in CASES if Path(ROOT, name, "short").is_dir()]
 
 # All three are pointwise and relative to the size of the field.
 ROUNDING = 1e-12
@@ -36,42 +28,25 @@ ROUNDING = 1e-12
 # rate, and its maximum is several times its RMS: together, below 1000 in cases of unit scale.
 AGREEMENT_PER_TOLERANCE = 1000
 DRIFT_PER_TOLERANCE = 100
-SECONDS_UNTIL_HUNG = 600
 
 
 class Case:
     """A scratch copy of a ready-built case."""
 
     def __init__(self, source, folder, overlay=None):
-        self.expect = CASES[source.name]
+        self.name, self.expect = source.name, CASES[source.name]
         self.folder = shutil.copytree(source, folder)
         if overlay:
             shutil.copytree(source / overlay, folder, dirs_exist_ok=True)
 
-    def launcher(self, binary):
-        ranks = self.expect["ranks"]
-        return ["mpirun", "-np", str(ranks)] * (ranks > 1) + [f"./{binary}"]
-
-    def execute(self, command):
-        return subprocess.run(
-            command,
-            cwd=self.folder,
-            env={k: v for k, v in os.environ.items() if k != "NEKBOOST_CONNECTION"},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            errors="replace",
-            timeout=SECONDS_UNTIL_HUNG,
-        )
-
     def boost(self, *options):
         command = [sys.executable, "-m", "nekboost", "run", *options, "--"]
-        return self.execute(command + self.launcher("nek5000"))
+        return execute(command + launcher(self.name, "nek5000"), self.folder)
 
     def march(self, binary):
         """The solver's log, and the field files that it wrote."""
         before = set(self.folder.iterdir())
-        done = self.execute(self.launcher(binary))
+        done = execute(launcher(self.name, binary), self.folder)
         written = sorted(set(self.folder.glob("*0.f[0-9]*")) - before)
         assert done.returncode == 0 and written, done.stdout[-2000:]
         return done.stdout, written
@@ -105,7 +80,7 @@ def on_planes(field, planes):
     return chosen
 
 
-@pytest.fixture(scope="module", params=RUNS if _ROOT else [None])
+@pytest.fixture(scope="module", params=RUNS if ROOT else [None])
 def run(request, nek_cases, tmp_path_factory):
     """One accelerated run, shared by the checks below."""
     name, options = RUNS[request.param]
@@ -179,7 +154,7 @@ def test_plain_nek5000_restarts_from_it_and_stays(run, base_flow, nek_cases, tmp
     assert max(drift.values()) <= allowed, drift
 
 
-@pytest.mark.parametrize("name", WITH_SHORT_RUN if _ROOT else [None])
+@pytest.mark.parametrize("name", WITH_SHORT_RUN if ROOT else [None])
 def test_without_a_server_it_is_plain_nek5000(name, nek_cases, tmp_path):
     (plain_log, plain_files), (log, files) = (
         Case(nek_cases / name, tmp_path / binary, overlay="short").march(binary)
@@ -191,7 +166,7 @@ def test_without_a_server_it_is_plain_nek5000(name, nek_cases, tmp_path):
     assert len(log.splitlines()) == len(plain_log.splitlines()) + 1
 
 
-@pytest.mark.parametrize("name", WITH_SHORT_RUN if _ROOT else [None])
+@pytest.mark.parametrize("name", WITH_SHORT_RUN if ROOT else [None])
 def test_a_second_run_overwrites_no_base_flow(name, nek_cases, tmp_path):
     case = Case(nek_cases / name, tmp_path / "case")
     assert case.boost("--tol", "1e-1", "--out", "first").returncode == 0
@@ -202,7 +177,7 @@ def test_a_second_run_overwrites_no_base_flow(name, nek_cases, tmp_path):
     assert first.read_bytes() == content != second.read_bytes()
 
 
-@pytest.mark.parametrize("name", REFUSED if _ROOT else [None])
+@pytest.mark.parametrize("name", REFUSED if ROOT else [None])
 def test_what_is_unsupported_is_refused_by_name(name, nek_cases, tmp_path):
     case = Case(nek_cases / name, tmp_path / "case")
     done = case.boost()

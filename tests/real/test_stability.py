@@ -1,9 +1,6 @@
 """Modes and branches on real Nek5000, held against plain runs. See docs/supported.md."""
 
-import json
-import os
 import shutil
-import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,42 +8,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 from host_checks import table
+from real.ready import CASES, MARKS, ROOT, execute, launcher
 
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.field_writer import write_field
 from nekboost.storage.records import read_summary
 
-_ROOT = os.environ.get("NEKBOOST_NEK_CASES")
-_UNSET = "NEKBOOST_NEK_CASES is unset: it names the folder of ready-built Nek5000 cases"
-pytestmark = [pytest.mark.nek, pytest.mark.skipif(not _ROOT, reason=_UNSET)]
-CASES = {
-    path.parent.name: json.loads(path.read_text())
-    for path in (sorted(Path(_ROOT).glob("*/expect.json")) if _ROOT else [])
-}
+pytestmark = MARKS
 AMPLITUDE = 1e-4
-SECONDS_UNTIL_HUNG = 1200
 
 
 def named(key):
-    return [name for name, expect in CASES.items() if key in expect] if _ROOT else [None]
-
-
-def execute(folder, name, *before, binary="./nek5000"):
-    ranks = CASES[name]["ranks"]
-    return subprocess.run(
-        [*before, *["mpirun", "-np", str(ranks)] * (ranks > 1), binary],
-        cwd=folder,
-        env={k: v for k, v in os.environ.items() if k != "NEKBOOST_CONNECTION"},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        errors="replace",
-        timeout=SECONDS_UNTIL_HUNG,
-    )
+    return [name for name, expect in CASES.items() if key in expect] if ROOT else [None]
 
 
 def nekboost(folder, name, *arguments):
-    return execute(folder, name, sys.executable, "-m", "nekboost", *map(str, arguments), "--")
+    server = [sys.executable, "-m", "nekboost", *map(str, arguments), "--"]
+    return execute(server + launcher(name, "nek5000"), folder)
 
 
 def marched(source, folder, field):
@@ -54,7 +32,7 @@ def marched(source, folder, field):
     shutil.copytree(source, folder)
     shutil.copytree(source / "restart", folder, dirs_exist_ok=True)
     write_field(folder / "start.f00001", replace(field, time=0.0))
-    execute(folder, source.name, binary="./nek5000-plain")
+    execute(launcher(source.name, "nek5000-plain"), folder)
     end = read_field(sorted(folder.glob("*0.f[0-9]*"))[-1])
     return values(end), end.time
 

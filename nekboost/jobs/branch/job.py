@@ -69,6 +69,8 @@ class Branch:
 
     #: How many of the last points' states are kept.
     KEPT = NODES + 1
+    #: Whether a search starts from the last point's modes.
+    TRACKS = True
 
     def __init__(self, tools: Tools, route: Route) -> None:
         self.tools, self.route = tools, route
@@ -219,7 +221,7 @@ class Branch:
         tools.spans.use_dt(0.0)
         if rating.dt < tools.strides.dt / 2:
             self._shortened = [rating.stride, rating.dt]
-        self._last_modes, self.rating = rating.direct, None
+        self._last_modes, self.rating = rating.direct if self.TRACKS else (), None
         row["modes"] = [mode.to_json() for mode in rating.direct]
         row["mode_steps"], self._counted = tools.strides.step - self._counted, tools.strides.step
         tools.log.note(f"the leading eigenvalue at {self._at(row)} is {rating.direct[0]}")
@@ -272,5 +274,5 @@ class Branch:
         if self.route.modes and "rating" in values:
             rating = self._new_rating()
             rating.restore(values["rating"], read)
-            self._last_modes = rating.earlier
+            self._last_modes = rating.earlier if self.TRACKS else ()
             self.rating = rating if values["rating"]["begun"] else None

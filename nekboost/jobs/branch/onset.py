@@ -45,6 +45,8 @@ class Onset(Branch):
     """The route's goals are the bracket's ends."""
 
     KEPT = 1000
+    #: A loose search would settle on the last mode before a new one could show.
+    TRACKS = False
 
     def __init__(self, tools: Tools, route: Route, within: float | None) -> None:
         super().__init__(tools, route)

@@ -31,7 +31,7 @@ _MOST_FAILED_CHECKS = 2
 #: Restarts of the basis without a gain, before the stride grows; and how often it may.
 _PATIENCE, _MOST_STALLS = 3, 4
 #: The share of noise in a start from earlier modes, so that no new mode can hide.
-_FRESH_SHARE = 0.03
+_FRESH_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,7 @@ class Search(Saved):
 
     @property
     def _error(self) -> float:
-        error = self.error_factor * self._tolerance(0.0)
-        self._linear.require(error * self._span)
-        return error
+        return self.error_factor * self._tolerance(0.0)
 
     def _tolerance(self, growth_rate: float) -> float:
         least = self._request.tol or self._request.looseness * _USUAL_TOLERANCE / self._span
@@ -96,6 +94,7 @@ class Search(Saved):
         """From noise, and from what an earlier search has found."""
         linear, length = self._linear, self._inspection.length
         self.search_stride = self.search_stride or linear.natural_stride or 1
+        linear.require(self._error * self._span)
         start = linear.noise()
         for _ in range(1 if earlier is not None else 2):
             before = start / length(start) if length(start) else linear.noise()
@@ -120,12 +119,8 @@ class Search(Saved):
 
     def _start_from(self, start: Vector) -> None:
         self.kernel.begin(start)
-        self.begun, self.inspected_at, self.gain, self.gain_restarts = (
-            True,
-            self.products,
-            math.inf,
-            0,
-        )
+        self.begun, self.inspected_at = True, self.products
+        self.gain, self.gain_restarts = math.inf, 0
 
     def run(self) -> list[Mode]:
         """Most unstable first. If they have not converged, `obstacle` says why."""
@@ -143,6 +138,7 @@ class Search(Saved):
         kernel = self.kernel
         if not self.begun:
             self.begin()
+        self._linear.require(self._error * self._span)
         wanted, rivals = self._leading()
         settled = self._is_settled(wanted, rivals)
         due = self.products - self.inspected_at >= _PRODUCTS_BETWEEN_INSPECTIONS
