@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nekboost.acceleration import BoostConv
-from nekboost.acceleration.recycling import Memory
+from nekboost.acceleration.memory import Memory
 from nekboost.errors import NekboostError
 from nekboost.jobs.branch.corrector import WINDOWS_REMEMBERED, Corrector
 from nekboost.jobs.branch.job import Branch, Route, Tools

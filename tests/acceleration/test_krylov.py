@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from nekboost.acceleration import BoostConv
 from nekboost.acceleration.krylov import KrylovSchur
-from nekboost.acceleration.recycling import Memory
+from nekboost.acceleration.memory import Memory
 
 
 def iterate(matrix, window, products, weights=None, seed=0):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nekboost.acceleration import BoostConv, NonFiniteResidual
-from nekboost.acceleration.recycling import Memory
+from nekboost.acceleration.memory import Memory
 from nekboost.jobs.branch.judge import Judge
 from nekboost.jobs.branch.points import Metric, Point
 from nekboost.jobs.journal import Logbook, Read
