@@ -39,8 +39,11 @@ class StokesSteps:
         self._driver.load(state, clock=clock, renew=renew, clear_projection=True)
         order = Order(1, return_state=True, tolerances=tolerances, stokes=True)
         steps = self._driver.take(order, self._strides.step + 1, after_jump=True)
-        image = self._driver.state
-        return steps, None if image is None or not len(steps.records) else image - state
+        # Nothing goes on from the image, so its memory can take the change.
+        image, self._driver.state = self._driver.state, None
+        if image is None or not len(steps.records):
+            return steps, None
+        return steps, np.subtract(image, state, out=image)
 
     def count(self, steps: Steps) -> None:
         self._strides.step += len(steps.records)

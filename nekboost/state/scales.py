@@ -11,6 +11,7 @@ from nekboost.state.shards import Shards
 
 #: A scalar that varies by less than this share of its level counts as uniform.
 LEAST_VARIATION = 1e-4
+_PIECE = 2**14
 
 
 class Measures(NamedTuple):
@@ -78,10 +79,14 @@ class Scales:
             ]
         )
 
-    def norm(self, vector: Vector, weights: Vector) -> float:
-        """Of the field blocks, which lead."""
-        fields = vector[: weights.size]
-        return float(np.sqrt(self._shards.sum([(weights * fields) @ fields])[0]))
+    def norm(self, vector: Vector, weights: Vector, origin: Vector | None = None) -> float:
+        """Of the field blocks, which lead. In pieces, so that no temporary leaves the cache."""
+        total = 0.0
+        for first in range(0, weights.size, _PIECE):
+            span = slice(first, min(first + _PIECE, weights.size))
+            piece = vector[span] if origin is None else vector[span] - origin[span]
+            total += float((weights[span] * piece) @ piece)
+        return float(np.sqrt(self._shards.sum([total])[0]))
 
     def energy(self, state: Vector) -> float:
         """Half the integral of the first field's square, times the density."""

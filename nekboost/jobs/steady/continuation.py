@@ -12,6 +12,7 @@ import numpy as np
 
 from nekboost.acceleration import NonFiniteResidual
 from nekboost.jobs.steady.corrector import Corrector
+from nekboost.state import recycling
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import Scales
@@ -72,11 +73,11 @@ class Continuation(Saved):
         self.point = self.base = self.lowest = self.base_change = self.lowest_change = state
         self.point_is, self.cycle_steps, self.broken_promises = "base", 0, 0
 
-    def norm(self, vector: Vector) -> float:
+    def norm(self, vector: Vector, origin: Vector | None = None) -> float:
         """In the units of the first field."""
         if self._weights is None:
             self._weights = self._norms.weights(self.cycle_sizes)
-        return self._norms.norm(vector, self._weights)
+        return self._norms.norm(vector, self._weights, origin)
 
     @property
     def resolution(self) -> float:
@@ -128,9 +129,10 @@ class Continuation(Saved):
         self._step(self.base_change.copy(), self.base_norm)
 
     def _iterate(self, change: Vector) -> bool:
-        move = self.point - self.base
-        residual, fields = change.copy(), slice(self._corrector.measured)
-        residual[fields] -= self.shift * move[fields]
+        residual, fields = recycling.empty(change.size), slice(self._corrector.measured)
+        residual[:] = change
+        if self.shift:
+            residual[fields] -= self.shift * (self.point[fields] - self.base[fields])
         norm = self.norm(residual)
         if is_lowest := norm < self.lowest_norm:
             self.lowest, self.lowest_change, self.lowest_norm = self.point, change, norm
@@ -144,7 +146,8 @@ class Continuation(Saved):
         else:
             self.broken_promises, self.recent_top = 0, norm
         solved = bool(self.shift) and norm < _SOLVED * min(self.base_norm, self.norm(change))
-        too_far = not self.shift and self.cycle_steps > _GRACE and self.norm(move) > self._size / 2
+        on_trial = not self.shift and self.cycle_steps > _GRACE
+        too_far = on_trial and self.norm(self.point, self.base) > self._size / 2
         # A window that slid would forget what keeps the iteration from blowing up.
         full = self._corrector.kernel.columns >= self._corrector.stokes_window
         lost = self.broken_promises >= _GRACE or not norm < _EXPLODED * self.base_norm
@@ -160,7 +163,7 @@ class Continuation(Saved):
         # The pressure only follows the fields: it has no σ, and takes its whole change.
         residual[self._corrector.measured :] /= self._corrector.stokes_share
         try:
-            self.point = self.point + self._corrector.recombine(residual)
+            self.point = np.add(self._corrector.recombine(residual), self.point, out=residual)
             self.promised_norm = norm * self._corrector.kernel.predicted_reduction
         except NonFiniteResidual:
             self._end_cycle(solved=False)

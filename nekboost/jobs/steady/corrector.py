@@ -9,6 +9,7 @@ from nekboost.acceleration import BoostConv, NonFiniteResidual
 from nekboost.errors import NekboostError
 from nekboost.maps.strides import LONG_STRIDE
 from nekboost.settings import Settings
+from nekboost.state import recycling
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
@@ -64,6 +65,11 @@ class Corrector(Saved):
             for block in description.with_role("lag")
             if not self.short
         ]
+        self._unchanged = [
+            layout.spans[block.name]
+            for block in description.blocks
+            if block not in self.blocks and (self.short or block.role != "lag")
+        ]
         weighted = self.takes_own_residual and description.mass_points
         self._own_weights = layout.weights_of(measured[0]) if weighted else None
         self.window = _SHORT_WINDOW if self.short else _LONG_WINDOW
@@ -90,7 +96,8 @@ class Corrector(Saved):
         self.kernel, self.started, self.stokes_share = BoostConv(method="none"), False, 0.0
 
     def recombine(self, residual: Vector) -> Vector:
-        xi = self.kernel.update(residual)
+        """In place."""
+        xi = self.kernel.update(residual, out=residual)
         self.corrections += self.kernel.predicted_reduction < 1
         return xi
 
@@ -125,10 +132,10 @@ class Corrector(Saved):
 
     def correct(self, anchor: Vector, state: Vector) -> Vector:
         span = self._span
-        result = np.empty_like(state)
+        result = recycling.empty(state.size)
         xi = result[span]
-        result[: span.start] = state[: span.start]
-        result[span.stop :] = state[span.stop :]
+        for rest in self._unchanged:
+            result[rest] = state[rest]
         if self.takes_own_residual:
             self.kernel.update(state[span], out=xi)
         else:
@@ -136,7 +143,9 @@ class Corrector(Saved):
             self.kernel.update(xi, out=xi)
             xi += anchor[span]
         for lag, leader in self._lags:
-            result[lag] += result[leader] - state[leader]
+            # The shift goes where the lag will be, to spare a temporary.
+            np.subtract(result[leader], state[leader], out=result[lag])
+            result[lag] += state[lag]
         self.corrections += self.kernel.predicted_reduction < 1
         return result
 
