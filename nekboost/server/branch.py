@@ -13,6 +13,7 @@ from nekboost.jobs.branch.job import Branch, Route, Tools
 from nekboost.jobs.branch.judge import Judge
 from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.points import NODES
+from nekboost.jobs.modes.mode import Mode, doubts
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.steady.corrector import STOKES_WINDOW
 from nekboost.jobs.steady.stokes_turn import shortest_dt
@@ -234,6 +235,14 @@ class BranchRun(Sequel):
 
     def _figures(self) -> dict[str, Any]:
         figures, latest, rating = self._job.figures(), self.annex.latest, self._job.rating
+        figures["warnings"] = self.base_figures["warnings"] + [
+            doubt
+            for row in figures["points"]
+            for doubt in doubts(
+                list(map(Mode.from_json, row["modes"] or ())),
+                f" at {self._route.name} = {row['parameter']:.7g}",
+            )
+        ]
         if rating and rating.search:
             latest = latest if "growth_rate" in latest else {"residual": np.inf}
             of = f"modes at {self._route.name} = {self._job.rows[-1]['parameter']:.7g}"

@@ -11,7 +11,7 @@ from nekboost.acceleration.krylov import KrylovSchur
 from nekboost.errors import NekboostError
 from nekboost.jobs.modes.adjoints import require_adjoint, wavemaker
 from nekboost.jobs.modes.job import Modes
-from nekboost.jobs.modes.mode import Mode, verdict
+from nekboost.jobs.modes.mode import Mode, doubts, verdict
 from nekboost.jobs.modes.search import Request, usual_window
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
@@ -185,6 +185,7 @@ class Eig(Sequel):
     def _figures(self) -> dict[str, Any]:
         search = self._job.search
         figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict}
+        figures["warnings"] = self.base_figures["warnings"] + doubts(self._job.direct)
         if search:
             seeking = "adjoint modes" if self._job.direct else "modes"
             progress = (

@@ -21,6 +21,7 @@ def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str
     for mode in modes:
         row = {name: mode[name] for name in ("growth_rate", "angular_frequency", "residual")}
         row |= {"converged": int(mode["converged"]), "checked_residual": mode["checked_residual"]}
+        row["unresolved"] = mode.get("unresolved")
         row["frequency"] = mode["angular_frequency"] / (2 * math.pi)
         for name in ("growth_rate", "angular_frequency") if "adjoint" in mode else ():
             row[f"adjoint_{name}"] = mode["adjoint"][name]

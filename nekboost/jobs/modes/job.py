@@ -16,6 +16,7 @@ from nekboost.maps.tangent import Adjoint, Tangent
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
+from nekboost.state.resolution import unresolved_share
 from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
 
@@ -55,7 +56,11 @@ class Modes:
         try:
             if not search.begun and self.earlier:
                 search.begin(np.sum([m.vector.real + m.vector.imag for m in self.earlier], axis=0))
-            self.direct = self._finish(search)
+            mesh = self._tangent.weights, self._shards
+            self.direct = [
+                replace(mode, unresolved=unresolved_share(self._layout, mode.vector, *mesh))
+                for mode in self._finish(search)
+            ]
         except BlownUp:
             raise RunEnded(
                 Status.DIVERGED,

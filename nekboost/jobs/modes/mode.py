@@ -9,7 +9,9 @@ import numpy as np
 
 from nekboost.acceleration.krylov import Complex
 
-_PLAIN = ("residual", "converged", "checked_residual", "tolerance")
+_PLAIN = ("residual", "converged", "checked_residual", "tolerance", "unresolved")
+#: A mode with more than this share at the scale of the mesh may be the mesh's own.
+_RESOLVED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class Mode:
     checked_residual: float = math.nan
     #: The residual that was asked for.
     tolerance: float = 0.0
+    #: Its share in the highest polynomial degrees.
+    unresolved: float = 0.0
     vector: Complex = field(default_factory=lambda: np.empty(0, complex), repr=False)
 
     @property
@@ -53,9 +57,19 @@ class Mode:
 
     @classmethod
     def from_json(cls, values: dict[str, Any], vector: Complex | None = None) -> "Mode":
-        rest = {name: values[name] for name in _PLAIN}
+        rest = {name: values[name] for name in _PLAIN if name in values}
         mode = cls(complex(values["growth_rate"], values["angular_frequency"]), **rest)
         return mode if vector is None else replace(mode, vector=vector)
+
+
+def doubts(modes: Sequence[Mode], where: str = "") -> list[str]:
+    return [
+        f"mode {number}{where} is not resolved: {mode.unresolved:.0%} of it lies in the highest "
+        "polynomial degrees, so it may be the mesh's and not the flow's. Refine, dealias or "
+        "filter, and compare."
+        for number, mode in enumerate(modes, 1)
+        if mode.unresolved > _RESOLVED
+    ]
 
 
 def verdict(modes: Sequence[Mode]) -> str:
@@ -65,6 +79,7 @@ def verdict(modes: Sequence[Mode]) -> str:
     mode, omega = modes[0], modes[0].angular_frequency
     frequency = f"angular frequency {omega:.6g} (frequency {omega / (2 * math.pi):.6g})"
     shape = f"at {frequency}" if omega else "without oscillating"
+    shape += ", but is not resolved" * (mode.unresolved > _RESOLVED)
     if abs(mode.growth_rate) <= mode.uncertainty:
         return (
             f"The flow is neutral within {mode.uncertainty:.1g}: its leading mode persists {shape}."
