@@ -230,7 +230,7 @@ class Search(Saved):
             # Errors split a double real eigenvalue into a pair.
             value = complex(value.real)
             vector = vector.real.astype(complex) / self._inspection.length(vector.real)
-        return Mode(value, self._residual(ritz), False, math.nan, tolerance, vector)
+        return Mode(value, self._residual(ritz), False, math.nan, tolerance, vector=vector)
 
     def _check(self, wanted: list[Ritz]) -> list[Mode]:
         modes = []
