@@ -22,6 +22,8 @@ from nekboost.storage.checkpoint import Checkpoint
 
 #: Of what a sequel adds to a checkpoint.
 VERSION = 1
+#: Some cases set their fields themselves in their first steps, so a base flow gets several trials.
+_TRIALS = 6
 #: The members of a summary that describe the base flow.
 _OF_BASE_FLOW = (
     *("steps", "residual", "time", "best_residual", "warnings", "base_flow", "checkpoint"),
@@ -126,12 +128,14 @@ class Sequel(ABC):
         gauge.measure(base)
         session.strides.resume(base, None, tolerances(tol, gauge))
         spans = Spans(session.driver, session.strides, session.layout.description, _Unpaced())
-        step = session.strides.step
-        image = spans.run(base, max(session.strides.check_steps, 1), tolerances(tol, gauge))
-        session.strides.step = step
-        now = np.inf if image is None else max(gauge.factors * spans.last_record[FIRST_RESIDUAL:])
-        if not now <= SAME_PROBLEM * max(tol, gauge.rounding):
-            raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
+        step, count = session.strides.step, max(session.strides.check_steps, 1)
+        for _ in range(_TRIALS):
+            image = spans.run(base, count, tolerances(tol, gauge))
+            session.strides.step = step
+            rates = np.inf if image is None else spans.last_record[FIRST_RESIDUAL:]
+            if (now := np.max(gauge.factors * rates)) <= SAME_PROBLEM * max(tol, gauge.rounding):
+                return
+        raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
 
     def _other_problem(self, sign: str) -> RunEnded:
         return RunEnded(

@@ -13,6 +13,7 @@ c     The namelist file host.nml sets the size, and faults to inject.
       module host_settings
       integer :: elements = 8, steps = 100000, step_ms = 0
       integer :: nan_once = -1, nan_from = -1, skip_call = -1
+      integer :: imposed_steps = 0
       real :: b = 2.6, length = 1., cfl_of_u = 0.1, u0 = 1.2, v0 = 2.6
 c     The rate at which u is pulled to what it was at step 0.
       real :: sponge = 0.
@@ -28,6 +29,7 @@ c     b stands in the place of the viscosity.
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
+     $ ,imposed_steps
       end module
 
       program host_solver
@@ -54,6 +56,7 @@ c     b stands in the place of the viscosity.
          if (istep.ge.nsteps) lastep = 1
          if (istep.eq.skip_call .or. .not.calls_shim) cycle
          call nekboost_step
+         if (istep.le.imposed_steps) vx = u0
       enddo
       call prepost(.true.,'end')
       call nek_die(0)

@@ -123,6 +123,13 @@ def test_the_first_shim_gives_direct_modes_and_refuses_the_rest(workplaces, rele
     assert branch.returncode == 2 and "rebuild" in branch.text
 
 
+def test_a_case_that_imposes_its_first_steps_is_not_taken_for_another(case):
+    case.configure(b=1.5, imposed_steps=12)
+    assert eig(case, "--max-steps", 600).returncode == Status.MAX_STEPS.value
+    assert eig(case, "--resume").returncode == 0
+    assert eigenvalues(case) == pytest.approx(exact_modes(1.5)[0][:1], abs=NEAR)
+
+
 def test_pnpn_is_refused_an_adjoint_before_any_step(case):
     case.configure(feature="pnpn")
     assert "lx2=lx1-2" in eig(case, "--adjoint").text
