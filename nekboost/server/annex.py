@@ -62,6 +62,7 @@ class Annex:
             self._history.add([[self._strides.step, float(residual), *rest]])
 
     def milestone(self) -> None:
+        self.latest = {}
         self.save(brief=True)
 
     def count(self, steps: Steps) -> None:
