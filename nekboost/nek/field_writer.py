@@ -1,6 +1,9 @@
 """Write a field as one file that Nek5000, nekStab, ParaView and VisIt load."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -46,7 +49,7 @@ def write_field(path: str | Path, field: Field, word_size: int | None = None) ->
         pressure_on_mesh2=False,
         byte_order="<",
     )
-    with header.path.open("xb") as stream:
+    with _new_file(header.path) as stream:
 
         def write(values: np.ndarray, kind: str) -> None:
             stream.write(np.ascontiguousarray(values, f"<{kind}").data)
@@ -60,6 +63,18 @@ def write_field(path: str | Path, field: Field, word_size: int | None = None) ->
             for block in present:
                 ranges = np.stack([block.min(axis=(2, 3, 4)), block.max(axis=(2, 3, 4))], axis=-1)
                 write(ranges.swapaxes(0, 1), "f4")
+
+
+@contextmanager
+def _new_file(path: Path) -> Iterator[BinaryIO]:
+    """Half a file would block the next attempt, so a failure leaves none."""
+    stream = path.open("xb")
+    try:
+        with stream:
+            yield stream
+    except BaseException:
+        path.unlink()
+        raise
 
 
 def write_series(folder: Path, name: str, field: Field, word_size: int | None = None) -> None:

@@ -1,5 +1,7 @@
 """Spectral interpolation to arbitrary points: lines, planes, anything. And its inverse."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -17,16 +19,18 @@ _BLOCK = 16  # points that share one copy of their element's values
 _BATCH_VALUES = 400_000
 _NEWTON_STEPS = 25
 _REACH = 1.1  # Newton stays where the polynomial map is still tame
+_SWEEPS = 4  # of the search for the nearest point, within each of as many linearisations
 _SLACK = 2e-3  # in reference coordinates: lets points on a curved wall count as inside
 
 
 class Probe:
     """Finds points in the mesh once, then samples any nodal array there.
 
-    `points` has the shape (dimension, ...). Outside the mesh, samples are NaN.
+    `points` has the shape (dimension, ...). Outside the mesh, samples are NaN; with `extend`
+    they are those of the mesh's nearest point. `inside` says which points the mesh holds.
     """
 
-    def __init__(self, mesh: SpectralMesh, points: ArrayLike) -> None:
+    def __init__(self, mesh: SpectralMesh, points: ArrayLike, extend: bool = False) -> None:
         points = np.asarray(points, dtype=float)
         if points.ndim == 0 or len(points) != mesh.dimension:
             raise NekboostError(
@@ -36,19 +40,17 @@ class Probe:
         self._mesh = mesh
         self._shape = points.shape[1:]
         flat = points.reshape(mesh.dimension, -1)
-        elements, indices = _blocks(*_candidates(mesh, flat))
-        reference = np.zeros((*indices.shape, mesh.dimension))
-        excess = np.zeros(indices.shape)
-        for batch in _batches(len(elements), mesh):
-            nodes = mesh.coordinates[:, elements[batch]].swapaxes(0, 1).astype(float)
-            reference[batch], excess[batch] = _invert_map(nodes, flat.T[indices[batch]])
-        # Of the elements that hold a point, keep the one that holds it deepest.
-        accepted = np.flatnonzero(excess.ravel() < _SLACK)
-        accepted = accepted[np.argsort(excess.ravel()[accepted], kind="stable")]
-        chosen = np.sort(accepted[np.unique(indices.ravel()[accepted], return_index=True)[1]])
-        self._elements, slots = _blocks(elements[chosen // _BLOCK], chosen)
-        self._indices = indices.ravel()[slots]
-        self._reference = reference.reshape(-1, mesh.dimension)[slots].clip(-1, 1)
+        found = _best(mesh, flat, _candidates(mesh, flat), _invert_map, _SLACK)
+        inside = np.isin(np.arange(flat.shape[1]), found[1])
+        self.inside = inside.reshape(self._shape)
+        if extend and not inside.all():
+            pairs = _neighbours(mesh, flat, np.flatnonzero(~inside))
+            nearest = _best(mesh, flat, pairs, _project, np.inf)
+            found = [np.concatenate(both) for both in zip(found, nearest, strict=True)]
+        elements, indices, reference = found
+        order = np.argsort(elements, kind="stable")
+        self._elements, slots = _blocks(elements[order], order)
+        self._indices, self._reference = indices[slots], reference[slots].clip(-1, 1)
 
     def sample(self, values: np.ndarray) -> np.ndarray:
         """A scalar or vector array at the points, in the shape that they were given in."""
@@ -97,6 +99,40 @@ def common_zeros(mesh: SpectralMesh, vector: np.ndarray) -> tuple[np.ndarray, ..
     same = KDTree(found[:, :2]).query_ball_point(found[:, :2], reach)
     first = [min(group) == i for i, group in enumerate(same)]
     return elements[first], found[first, :2].T, found[first, 2:].reshape(-1, 2, 2)
+
+
+def _best(
+    mesh: SpectralMesh,
+    points: np.ndarray,
+    pairs: tuple[np.ndarray, np.ndarray],
+    locate: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+    limit: float,
+) -> list[np.ndarray]:
+    """Element, index and reference coordinates of each point's least miss below `limit`."""
+    elements, indices = _blocks(*pairs)
+    reference = np.zeros((*indices.shape, mesh.dimension))
+    miss = np.zeros(indices.shape)
+    for batch in _batches(len(elements), mesh):
+        nodes = mesh.coordinates[:, elements[batch]].swapaxes(0, 1).astype(float)
+        reference[batch], miss[batch] = locate(nodes, points.T[indices[batch]])
+    accepted = np.flatnonzero(miss.ravel() < limit)
+    accepted = accepted[np.argsort(miss.ravel()[accepted], kind="stable")]
+    chosen = accepted[np.unique(indices.ravel()[accepted], return_index=True)[1]]
+    return [
+        elements[chosen // _BLOCK],
+        indices.ravel()[chosen],
+        reference.reshape(-1, mesh.dimension)[chosen],
+    ]
+
+
+def _neighbours(
+    mesh: SpectralMesh, points: np.ndarray, which: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs (element, point) for the elements that meet at a point's nearest node."""
+    nodes = mesh.coordinates.reshape(mesh.dimension, -1).T
+    nearest = KDTree(nodes).query(points.T[which], k=2**mesh.dimension)[1]
+    elements = nearest // mesh.points_per_edge**mesh.dimension
+    return np.divmod(np.unique(elements * points.shape[1] + which[:, None]), points.shape[1])
 
 
 def _candidates(mesh: SpectralMesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -154,22 +190,44 @@ def _evaluate(nodes: np.ndarray, basis: list[np.ndarray]) -> np.ndarray:
     return values
 
 
+def _linearised(nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The elements' map at these reference coordinates, and its derivative along each."""
+    count = nodes.shape[-1]
+    basis = _basis(reference, count)
+    tangents = [
+        _evaluate(nodes, [*basis[:k], factor @ derivative_matrix(count), *basis[k + 1 :]])
+        for k, factor in enumerate(basis)
+    ]
+    return _evaluate(nodes, basis), tangents
+
+
+def _project(nodes: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Reference coordinates of each element's point nearest to the targets, and the distances."""
+    reference = np.zeros(targets.shape)
+    for _ in range(_SWEEPS):
+        position, tangents = _linearised(nodes, reference)
+        miss = targets - position
+        # One direction at a time, since clipping a full Newton step is wrong in a skewed element.
+        for k, tangent in _SWEEPS * list(enumerate(tangents)):
+            step = (tangent * miss).sum(axis=-1) / (tangent * tangent).sum(axis=-1)
+            step = (reference[..., k] + step).clip(-1, 1) - reference[..., k]
+            reference[..., k] += step
+            miss -= step[..., None] * tangent
+    position = _evaluate(nodes, _basis(reference, nodes.shape[-1]))
+    return reference, np.linalg.norm(targets - position, axis=-1)
+
+
 def _invert_map(
     nodes: np.ndarray, targets: np.ndarray, start: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Reference coordinates of the targets, and how far outside [-1, 1] they lie."""
-    count, dimension = nodes.shape[-1], targets.shape[-1]
     reference = np.zeros(targets.shape) if start is None else start.copy()
     excess = np.zeros(targets.shape[:2])
     active = np.arange(len(nodes))
     for _ in range(_NEWTON_STEPS):
         here, current = nodes[active], reference[active]
-        basis = _basis(current, count)
-        slopes = [factor @ derivative_matrix(count) for factor in basis]
-        tangents = [
-            _evaluate(here, [*basis[:k], slopes[k], *basis[k + 1 :]]) for k in range(dimension)
-        ]
-        step = _solve(tangents, targets[active] - _evaluate(here, basis))
+        position, tangents = _linearised(here, current)
+        step = _solve(tangents, targets[active] - position)
         moved = (current + step).clip(-_REACH, _REACH)
         change = np.abs(moved - current).max(axis=-1)
         reference[active] = moved
