@@ -1,9 +1,11 @@
 """`nekboost transfer`: a start for one case from the field of another."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import click
+import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
@@ -12,6 +14,8 @@ from nekboost.nek.field_reader import read_field
 from nekboost.nek.field_writer import write_field
 from nekboost.nek.mesh_nodes import case_nodes
 from nekboost.post.calculus.transfer import extent, transfer_field
+from nekboost.post.reading.case_files import case_file
+from nekboost.post.reading.fluid import read_fluid
 from nekboost.post.reading.loading import locate_field
 
 _PATH = click.Path(path_type=Path)
@@ -42,8 +46,10 @@ def command(
     """Carry a field to another mesh or order, to start from it.
 
     SOURCE is a field file, or the folder of a run. TARGET is a case's folder (this one, if unset),
-    its .re2 or .rea, or a field that it wrote, which a case that moves its mesh in usrdat2 needs.
+    its .re2 or .rea, or a field or run of that case, as is needed if usrdat2 moves its mesh.
     """
+    if (target / "summary.json").is_file():
+        target = locate_field(target)[0]
     folder = target if target.is_dir() else target.parent
     out = out or folder / _NAME
     if os.path.lexists(out):
@@ -54,13 +60,17 @@ def command(
     path, run = locate_field(source)
     field = _with_nodes(path, mesh)
     carried = transfer_field(field, nodes)
-    write_field(out, carried.field, word_size=8)
+    # Nek5000 moves the nodes beside an axis at each restart, as if it had just read them.
+    kept = nodes if _may_have_axis(target, nodes) else None
+    write_field(out, replace(carried.field, coordinates=kept), word_size=8)
 
     assert field.coordinates is not None
     for word, name, grid in (("from", path, field.coordinates), ("to  ", out, nodes)):
         size = f"{grid.shape[1]:,} elements, lx1 = {grid.shape[-1]}"
         click.echo(f"{word} {click.format_filename(name)}: {size}, {extent(grid)}")
     click.echo(f"Carried {', '.join(field.variables())}.")
+    if kept is not None:
+        click.echo("It holds the target's coordinates too, as an axisymmetric restart needs.")
     if run and not run.converged:
         click.echo("The source is from a run that did not converge.")
     if beyond := int(carried.outside.sum()):
@@ -69,7 +79,18 @@ def command(
             "and took its nearest values."
         )
     start = click.format_filename(os.path.relpath(out, folder))
-    click.echo(f"To use it, set `startFrom = {start}` under [GENERAL] in the case's .par.")
+    click.echo(f"Set `startFrom = {start}` in the .par, or name it in the .rea's restart options.")
+
+
+def _may_have_axis(target: Path, nodes: np.ndarray) -> bool:
+    if len(nodes) == 3 or abs(nodes[1].min()) > 1e-6 * nodes[1].max():
+        return False
+    beside = target / _NAME if target.is_dir() else target
+    parameters = case_file(beside, (".par", ".rea"), None)
+    try:
+        return parameters is None or read_fluid(parameters, []).axisymmetric
+    except NekboostError:
+        return True
 
 
 def _with_nodes(path: Path, mesh: Path | None) -> Field:

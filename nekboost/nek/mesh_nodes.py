@@ -29,9 +29,9 @@ def case_nodes(target: Path, count: int | None = None) -> np.ndarray:
         target = _mesh_of_case(target)
         if cause := _what_moves(target):
             raise NekboostError(
-                f"{cause}, so only Nek5000 knows where the nodes are. Give a field that this case "
-                "wrote as the target; `nekboost run --max-steps 1 --out grid -- ./nek5000` writes "
-                f"one. If the mesh stays as it is, give {target}."
+                f"{cause}, so only Nek5000 knows where the nodes are. In that case's folder, run "
+                "`nekboost run --max-steps 1 --out grid -- ./nek5000`, and give that folder grid "
+                f"as the target. If the mesh stays as it is, give {target}."
             )
     if is_mesh_file(target):
         return mesh_coordinates(read_mesh(target), count or _order_in_size(target.parent))

@@ -16,6 +16,7 @@ from nekboost.nek.field_writer import write_field
 from nekboost.nek.mesh import box_mesh
 from nekboost.nek.mesh_writer import mesh_files
 from nekboost.post.calculus.transfer import transfer_field
+from nekboost.storage.records import write_summary
 
 EDGES = [[0, 0.3, 1], [0, 0.2, 0.5, 1]]
 OTHER_EDGES = [[0, 0.5, 0.8, 1], [0, 0.6, 1]]
@@ -101,6 +102,7 @@ def case(tmp_path, monkeypatch):
     mesh.set_boundary("W")
     (folder / "fine.re2").write_bytes(mesh_files(mesh)[".re2"])
     (folder / "SIZE").write_text("c     parameter (lx1=4)\n      PARAMETER (ldim=2, lx1 = 6) ! N\n")
+    (folder / "fine.par").write_text("[VELOCITY]\nviscosity = 1\n")
     (folder / "fine.usr").write_text(USR.format("param(59) = xm1(1,1,1,1)"))
     return folder
 
@@ -125,6 +127,13 @@ def test_the_command_writes_a_start_that_leaves_the_mesh_alone(case):
 
     transfer("../cheap0.f00001", "fine.re2", "--lx1", "3", "--out", "low0.f00001")
     assert error(read_field("low0.f00001"), smooth(shapes.box(OTHER_EDGES, 3))) < 1e-9
+
+
+def test_an_axisymmetric_start_holds_the_targets_own_coordinates(case):
+    (case / "fine.par").write_text("[PROBLEMTYPE]\naxiSymmetry = yes\n")
+    transfer("../cheap0.f00001")
+    found = read_field("start0.f00001").coordinates
+    assert found == pytest.approx(shapes.box(OTHER_EDGES, 6), abs=1e-14)
 
 
 def test_nothing_is_overwritten(case):
@@ -152,7 +161,9 @@ def test_a_mesh_that_the_case_moves_is_taken_from_its_field(case, line):
     assert "fine.usr, line 7, may move the mesh" in refusal("../cheap0.f00001")
     moved = shapes.box(OTHER_EDGES, 6) ** 2
     write_field("fine0.f00001", shapes.field(moved, 0 * moved))
-    transfer("../cheap0.f00001", "fine0.f00001")
+    (case / "grid").mkdir()
+    write_summary(case / "grid", {"status": "max_steps", "best_field": str(case / "fine0.f00001")})
+    transfer("../cheap0.f00001", "grid")
     assert error(read_field("start0.f00001"), smooth(moved)) < 1e-9
 
 
