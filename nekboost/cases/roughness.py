@@ -32,6 +32,9 @@ class RoughnessSize:
     # hemisphere bear. That estimate takes their edges as straight and exceeds Nek5000's own: on
     # the coarse mesh 5.5 here is 3.4 there, and 3.9 there is unstable.
     courant: float
+    # OIFS marches at half the cost, but its steady state depends on Δt, so Stokes steps cannot
+    # reach it. They cost little more on a fine mesh than on a coarse one, point for point.
+    oifs: bool = True
 
 
 SIZES = {
@@ -44,12 +47,13 @@ SIZES = {
         lx1=7, courant=5.5,
     ),
     "laptop": RoughnessSize(
-        Domain(upstream=10, downstream=22, height=6, half_width=6),
+        Domain(upstream=8, downstream=18, height=5, half_width=5),
         Resolution(
-            along=5, across=3, wall_layer=0.6, wall_growth=1.3, radii=(1, 1.17),
-            upstream_growth=1.3, wake_growth=1.06, far_growth=1.5, longest=1.3,
+            along=4, across=3, wall_layer=0.85, wall_growth=1.3, radii=(1, 1.17),
+            upstream_growth=1.6, wake_growth=1.1, far_growth=2.0, longest=1.6,
+            tallest=0.36, collar=0.5, cuts=(0.45,),
         ),
-        lx1=7, courant=4.9,
+        lx1=7, courant=4.0, oifs=False,
     ),
     "cluster": RoughnessSize(
         Domain(upstream=15, downstream=45, height=10, half_width=10),
@@ -63,6 +67,8 @@ SIZES = {
 
 # What one Runge-Kutta step of OIFS bears when the flow runs along the edges of an element.
 _ALIGNED_COURANT = 1.8
+# Third-order extrapolation is stable up to 0.63 on the imaginary axis, and Runge-Kutta to 2.83.
+_EXTRAPOLATION_SHARE = 0.2
 # Nek5000's arrays are static; more points than this on one rank need a large memory model.
 _POINTS_PER_RANK = 300_000
 _SOLVER_BYTES_PER_POINT = 2300
@@ -118,7 +124,7 @@ def write_roughness(folder: Path, options: RoughnessOptions) -> dict[str, Any]:
         "elements": len(mesh),
         "lx1": lx1,
         "points": points,
-        "dt": _time_step(mesh, lx1, size.courant, options.element),
+        "dt": _time_step(mesh, lx1, size, options.element),
         "min_ranks": min_ranks,
         "solver_bytes": points * _SOLVER_BYTES_PER_POINT,
         "server_bytes": points * _SERVER_BYTES_PER_POINT,
@@ -127,13 +133,16 @@ def write_roughness(folder: Path, options: RoughnessOptions) -> dict[str, Any]:
         # The fewest Gauss points that integrate the advection term exactly on a straight element.
         "lxd": (3 * lx1 - 1) // 2,
         "has_element": ".true." if options.element else ".false.",
+        "time_stepper": "bdf2" if size.oifs else "bdf3",
+        "extrapolation": "OIFS" if size.oifs else "standard",
+        "target_cfl": 2 if size.oifs else 0.5,
         "ranks": max(2, min_ranks),
     }
     write_case(folder, "roughness", mesh, description, in_templates)
     return description
 
 
-def _time_step(mesh: Mesh, lx1: int, courant: float, element: bool) -> float:
+def _time_step(mesh: Mesh, lx1: int, size: RoughnessSize, element: bool) -> float:
     """A stable step, to two digits, from the Courant number at the corners of the elements."""
     # Turns a velocity into the rates at which it crosses the element along r, s and t.
     crossing = np.linalg.inv(mesh.corner_edges())
@@ -142,10 +151,11 @@ def _time_step(mesh: Mesh, lx1: int, courant: float, element: bool) -> float:
     vortices = 0.25 * np.linalg.norm(crossing, axis=-1)
     closest_points = (1 + lobatto_points(lx1)[1]) / 2
     steps = (
-        (courant if element else _ALIGNED_COURANT) / stream.max(),
+        (size.courant if element else _ALIGNED_COURANT) / stream.max(),
         _ALIGNED_COURANT / vortices.max(),
     )
-    return float(f"{closest_points * min(steps):.2g}")
+    share = 1.0 if size.oifs else _EXTRAPOLATION_SHARE
+    return float(f"{share * closest_points * min(steps):.2g}")
 
 
 def _rough_velocity(points: NDArray[np.float64], element: bool) -> NDArray[np.float64]:

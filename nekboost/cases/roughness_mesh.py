@@ -48,6 +48,14 @@ class Resolution:
     far_growth: float
     # The wake's elements stop growing at this length.
     longest: float
+    # The limit on the height of the inner box's layers, for the shear layer near its top.
+    tallest: float | None = None
+    # The first elements ahead of, above and beside the inner box, where the horseshoe vortex and
+    # the hairpins are. If unset, the growth goes on from the inner box.
+    collar: float | None = None
+    # Cuts between the last sphere and the inner box, as shares of the way. Under the box's
+    # corners that way is several times as long as at its faces.
+    cuts: tuple[float, ...] = ()
 
 
 def roughness_mesh(
@@ -60,12 +68,12 @@ def roughness_mesh(
     corners = box_corners(*_outer_lines(x, y, z, domain, resolution))
     if element:
         corners = corners[np.abs(corners.mean(axis=1)).max(axis=1) > INNER_BOX]
-        shells = _shells(x, y, z, resolution.radii, domain.full_span)
+        shells = _shells(x, y, z, resolution, domain.full_span)
         corners = np.concatenate([shells, corners])
 
     mesh = Mesh(corners)
     if element:
-        _curve_shells(mesh, len(shells), resolution.radii)
+        _curve_shells(mesh, len(shells), resolution)
     mesh.set_boundary("W")
     mesh.set_boundary("v", lambda x, y, z: np.isclose(x, -domain.upstream))
     mesh.set_boundary("O", lambda x, y, z: np.isclose(x, domain.downstream))
@@ -78,7 +86,7 @@ def roughness_mesh(
 
 def _inner_lines(resolution: Resolution, thickness: float) -> tuple[NDArray, NDArray, NDArray]:
     first = resolution.wall_layer * min(thickness, _THICKEST_LAYER)
-    largest = 1.25 * INNER_BOX / resolution.across
+    largest = resolution.tallest or 1.25 * INNER_BOX / resolution.across
     return (
         np.linspace(-INNER_BOX, INNER_BOX, resolution.along + 1),
         graded_lines(0, INNER_BOX, first, resolution.wall_growth, largest),
@@ -89,11 +97,15 @@ def _inner_lines(resolution: Resolution, thickness: float) -> tuple[NDArray, NDA
 def _outer_lines(
     x: NDArray, y: NDArray, z: NDArray, domain: Domain, resolution: Resolution
 ) -> tuple[NDArray, NDArray, NDArray]:
-    def beyond(inner: NDArray, stop: float, growth: float, largest: float = np.inf) -> NDArray:
-        return graded_lines(INNER_BOX, stop, growth * (inner[-1] - inner[-2]), growth, largest)[1:]
+    def beyond(inner: NDArray, stop: float, growth: float) -> NDArray:
+        first = resolution.collar or growth * (inner[-1] - inner[-2])
+        return graded_lines(INNER_BOX, stop, first, growth)[1:]
 
     ahead = beyond(x, domain.upstream, resolution.upstream_growth)
-    behind = beyond(x, domain.downstream, resolution.wake_growth, resolution.longest)
+    growth, longest = resolution.wake_growth, resolution.longest
+    behind = graded_lines(INNER_BOX, domain.downstream, growth * (x[-1] - x[-2]), growth, longest)[
+        1:
+    ]
     above = beyond(y, domain.height, resolution.far_growth)
     beside = beyond(z, domain.half_width, resolution.far_growth)
     other_side = -beside[::-1] if domain.full_span else np.empty(0)
@@ -101,7 +113,7 @@ def _outer_lines(
 
 
 def _shells(
-    x: NDArray, y: NDArray, z: NDArray, radii: tuple[float, ...], full_span: bool
+    x: NDArray, y: NDArray, z: NDArray, resolution: Resolution, full_span: bool
 ) -> NDArray[np.float64]:
     """One block per open side of the inner box, with its third index pointing outwards."""
     box = np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1)
@@ -115,14 +127,17 @@ def _shells(
         # crowd elements under the box's corners, and they would limit the time step.
         direction = np.tan(np.pi / 4 * side / INNER_BOX)
         direction /= np.linalg.norm(direction, axis=-1, keepdims=True)
-        layers = [radius * direction for radius in radii]
+        layers = [radius * direction for radius in resolution.radii]
+        layers += [layers[-1] + share * (side - layers[-1]) for share in resolution.cuts]
         blocks.append(block_corners(np.stack([*layers, side], axis=2)))
     return np.concatenate(blocks)
 
 
-def _curve_shells(mesh: Mesh, count: int, radii: tuple[float, ...]) -> None:
+def _curve_shells(mesh: Mesh, count: int, resolution: Resolution) -> None:
+    radii = resolution.radii
     for element in range(count):
-        layer = element % len(radii)
-        mesh.curves.append(Curve(element, _INNER_FACE, "s", (0, 0, 0, radii[layer])))
+        layer = element % (len(radii) + len(resolution.cuts))
+        if layer < len(radii):
+            mesh.curves.append(Curve(element, _INNER_FACE, "s", (0, 0, 0, radii[layer])))
         if layer + 1 < len(radii):
             mesh.curves.append(Curve(element, _OUTER_FACE, "s", (0, 0, 0, radii[layer + 1])))
