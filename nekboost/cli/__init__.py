@@ -12,6 +12,7 @@ _COMMANDS = (
     "demo",
     "init",
     "case",
+    "transfer",
     "run",
     "serve",
     "eig",

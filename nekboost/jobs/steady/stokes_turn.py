@@ -20,6 +20,10 @@ from nekboost.state.scales import Scales, or_one, out_of_proportion
 #: A step spans from this share of the time to cross the domain up to all of it: as much as
 #: Helmholtz solves of so many iterations pay for.
 _SHORTEST, _ITERATIONS = 1 / 16, 28
+#: From a good start one cycle runs to the end, and keeps its Δt. In 3D it takes this share at
+#: once, if the case's own rates would move the fields in that time by less than this share of
+#: their size.
+_FROM_GOOD_START, _LINEAR_MOVE = 1 / 3, 0.05
 _STEPS_AT_REST = 1e4
 #: The Stokes residual falls by at most this between checks: if it is the case's own, and if not.
 _FALL_IF_EXACT, _FALL_IF_INEXACT = 300, 10
@@ -73,6 +77,7 @@ class StokesTurn(Saved):
         self._steps, self._own, self._search, self._gauge = steps, own, search, gauge
         self._choice, self._settings, self._journal = choice, settings, journal
         self._exact, self._arrays = description.dt_free, len(description.with_role("field"))
+        self._is_3d = description.dimensions == 3
 
     @property
     def estimate(self) -> float:
@@ -166,12 +171,18 @@ class StokesTurn(Saved):
         if self.calibration and search.next_shift:
             # A step much longer than the implicit one that it serves only costs more.
             dt = min(dt, 2 * earlier / search.next_shift)
+        sizes, longer = or_one(search.cycle_sizes), _FROM_GOOD_START * crossing
+        if (
+            self._is_3d
+            and not earlier
+            and longer * np.max(self._gauge.rates / sizes) < _LINEAR_MOVE
+        ):
+            dt = longer
         self.stokes_dt = max(dt, self._own.dt)
         if self.calibration:
             search.expect(search.last_change * min(1, self.stokes_dt / earlier))
         else:
             # The change is at least that of one of the case's own steps.
-            sizes = or_one(search.cycle_sizes)
             search.expect(float(np.max(self._gauge.rates / sizes)) * sizes[0] * self._own.dt)
 
     def _calibrate(self) -> None:
