@@ -23,6 +23,8 @@ _CHECK_FACTOR = 30
 _RIVALS = 2
 #: A stride should change a disturbance by this much, and a wanted mode by at most e to this power.
 _LEAST_CHANGE, _MOST_GROWTH = 0.2, 4.0
+#: An eigenvalue must stay while its residual falls by this factor, or for so many products.
+_STILL_OVER, _REMEMBERED = 3, 30
 _LONGEST_STRIDE = 2**14
 _PRODUCTS_BETWEEN_INSPECTIONS = 12
 #: The modes of a scheme's pressure decay faster with the square of this.
@@ -67,8 +69,8 @@ class Search(Saved):
     gain_restarts: int = 0
     #: The tolerance of the leading mode, as last known.
     goal: float = math.inf
-    #: The wanted Ritz values before the last product, as real and imaginary parts.
-    former: Sequence[Sequence[float]] = ()
+    #: Before each of the last products, the wanted Ritz values: two parts and a residual.
+    former: Sequence[Sequence[Sequence[float]]] = ()
     #: Why it gave up, if it did.
     obstacle: str = ""
 
@@ -149,7 +151,8 @@ class Search(Saved):
         self.inspected_at = self.products if due else self.inspected_at
         kernel.tell(self._linear.apply(kernel.vector, self.search_stride, self._error))
         self.products += 1
-        self.former = [[ritz.value.real, ritz.value.imag] for ritz in wanted]
+        values = [[ritz.value.real, ritz.value.imag, ritz.residual] for ritz in wanted]
+        self.former = [values, *self.former][:_REMEMBERED] if values else ()
         self._watch_progress()
         return []
 
@@ -171,7 +174,12 @@ class Search(Saved):
 
     def _is_still(self, ritz: Ritz) -> bool:
         """An eigenvalue that is sensitive goes on moving after its residual is small."""
-        move = min((abs(complex(*former) - ritz.value) for former in self.former), default=math.inf)
+        move = 0.0 if self.former else math.inf
+        for values in self.former:
+            distance, residual = min((abs(complex(x, y) - ritz.value), r) for x, y, r in values)
+            move = max(move, distance)
+            if residual >= _STILL_OVER * ritz.residual:
+                break
         return self._has_converged(ritz._replace(residual=max(ritz.residual, move)))
 
     def _is_settled(self, wanted: list[Ritz], rivals: list[Ritz]) -> bool:
