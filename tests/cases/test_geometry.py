@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 
 from nekboost.cases import cylinder, roughness
 from nekboost.cases.roughness_mesh import Domain, roughness_mesh
+from nekboost.nek.mesh import CORNER_OFFSETS
 
 POINTS = np.r_[-1, legendre.Legendre.basis(6).deriv().roots(), 1]
 WEIGHTS = 2 / (42 * legendre.Legendre.basis(6)(POINTS) ** 2)
@@ -54,6 +55,13 @@ def curved_jacobians(mesh):
     return elements, np.linalg.det(np.stack(tangents, axis=-1))
 
 
+def straight_volume(corner_edges):
+    """Of trilinear elements, by the Gauss rule that is exact for them."""
+    points = 0.5 + (CORNER_OFFSETS - 0.5) / np.sqrt(3)
+    shapes = np.where(CORNER_OFFSETS, points[:, None], 1 - points[:, None]).prod(axis=2)
+    return np.linalg.det(np.einsum("pc,ecij->epij", shapes, corner_edges)).sum() / 8
+
+
 domains = st.builds(
     Domain,
     st.floats(2.5, 30),
@@ -68,6 +76,7 @@ domains = st.builds(
 @given(st.sampled_from(["coarse", "laptop"]), domains, st.floats(0.25, 10))
 @example("coarse", Domain(2.5, 7, 3, 2.5, True), 10)
 @example("coarse", Domain(500, 500, 500, 500), 0.25)
+@example("laptop", Domain(2.5, 7, 3, 2.5, True), 2.5)
 @example("cluster", Domain(2.5, 7, 3, 2.5), 10)
 @example("cluster", Domain(2.5, 7, 3, 2.5), 0.25)
 def test_roughness_mesh_has_positive_jacobians_and_the_right_volume(size, domain, k_over_delta):
@@ -76,8 +85,7 @@ def test_roughness_mesh_has_positive_jacobians_and_the_right_volume(size, domain
     curved, jacobians = curved_jacobians(mesh)
     assert (jacobians.min(axis=(1, 2, 3)) > 0.05 * jacobians.max(axis=(1, 2, 3))).all()
 
-    boxes = np.delete(mesh.corners, curved, axis=0)
-    volume = np.ptp(boxes, axis=1).prod(axis=1).sum()
+    volume = straight_volume(np.delete(mesh.corner_edges(), curved, axis=0))
     volume += np.einsum("eijk,i,j,k->", jacobians, WEIGHTS, WEIGHTS, WEIGHTS)
     half = (domain.upstream + domain.downstream) * domain.height * domain.half_width - np.pi / 3
     assert volume == pytest.approx(half * (1 + domain.full_span), abs=1e-5)
