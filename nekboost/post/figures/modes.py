@@ -23,6 +23,8 @@ from nekboost.post.quantities.stability import Stability
 _MOST_DRAWN = 4
 #: A surface lies at this share of the largest value in view.
 _LEVEL = 0.25
+#: A variable below this share of another holds only the solver's errors.
+_NOISE = 1e-4
 
 Recipes = dict[str, Callable[[], Picture]]
 
@@ -34,6 +36,7 @@ def mode_recipes(
     recipes: Recipes = {"eigenvalues": lambda: eigenvalues_picture(modes)}
     parts = {"direct_re": "mode", "adjoint_re": "adjoint", "wavemaker": "wavemaker"}
     for number in range(1, min(len(modes), _MOST_DRAWN) + 1):
+        moves = True
         for part, name in parts.items():
             try:
                 field = stability.stored.field(analysis.flow, number, part)
@@ -44,6 +47,13 @@ def mode_recipes(
                 continue
             if field is None:
                 continue
+            if name == "mode":
+                moves = not _is_thermal(field)
+            elif name == "wavemaker" and not moves:
+                analysis.quantities["notes"].append(
+                    f"Mode {number} moves no fluid, so its wavemaker is zero and is not drawn."
+                )
+                continue
             title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}"
             flat = _wavemaker_picture if name == "wavemaker" else _mode_picture
             recipes[f"{name}_{number}"] = partial(flat, planes, field, title)
@@ -52,6 +62,12 @@ def mode_recipes(
                     _surfaces_picture, analysis, view, field, title
                 )
     return recipes
+
+
+def _is_thermal(mode: Field) -> bool:
+    if mode.velocity is None or mode.temperature is None:
+        return False
+    return _top(mode.velocity) < _NOISE * _top(mode.temperature)
 
 
 def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
@@ -102,7 +118,7 @@ def _mode_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -
         panels += [(plane, values, f"${name}$") for name, values in named.items()]
     where, values, labels = map(list, zip(*panels, strict=True))
     # What is zero but for the solver's errors must not be scaled up.
-    least = 1e-4 * max(map(_top, values))
+    least = _NOISE * max(map(_top, values))
     return planes_picture(
         where, values, labels, f"{title}: its real part.", partial(_signed, least)
     )
@@ -126,6 +142,8 @@ def _surfaces_picture(analysis: Analysis, view: View, field: Field, title: str) 
     shown = elements_in(mesh, view)
     if field.velocity is None:
         values, signs, what = np.asarray(field.temperature), [1], "its wavemaker"
+    elif _is_thermal(field):
+        values, signs, what = np.asarray(field.temperature), [1, -1], "the real part of T"
     else:
         axis = int(np.argmax([np.abs(part[shown]).max() for part in field.velocity[:2]]))
         values, signs, what = field.velocity[axis], [1, -1], f"the real part of {'uv'[axis]}"

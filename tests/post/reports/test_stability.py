@@ -55,6 +55,17 @@ def test_a_report_shows_the_spectrum_the_modes_and_the_wavemaker(tmp_path, dimen
     assert "0.01 ± 0.7i" in page and "NOT converged" in page and "&lt;unstable&gt;" in page
 
 
+def test_a_mode_of_the_temperature_alone_has_no_wavemaker_drawn(tmp_path):
+    field = shapes.bubble_field()
+    out, where = run_with_modes(tmp_path, field, (2, 1)), field.coordinates
+    thermal = shapes.field(where, 1e-8 * where, temperature=np.sin(where[0]))
+    (out / "modes/direct_re0.f00001").unlink()
+    write_field(out / "modes/direct_re0.f00001", thermal)
+    report = write_report(out, tmp_path / "post")
+    assert "mode_1.png" in report["files"] and "wavemaker_1.png" not in report["files"]
+    assert any("moves no fluid" in note for note in report["notes"])
+
+
 def test_a_base_flow_stays_converged_when_its_modes_are_cut_short(tmp_path):
     out = run_with_modes(tmp_path, shapes.bubble_field(), (2, 1), status="wall_time")
     assert write_report(out, tmp_path / "post", figures=False)["converged"]
