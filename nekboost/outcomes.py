@@ -37,12 +37,14 @@ class Status(Enum):
         return self.name.lower()
 
     @property
+    def finished(self) -> bool:
+        """The job has its answer, and a resumed run would add nothing."""
+        return self in (Status.CONVERGED, Status.TURNED_BACK, Status.NO_CROSSING)
+
+    @property
     def orderly(self) -> bool:
         """The solver did nothing wrong, and may finish normally."""
-        return (
-            self in (Status.CONVERGED, Status.TURNED_BACK, Status.NO_CROSSING)
-            or Status.MAX_STEPS.value <= self.value <= Status.DIVERGED.value
-        )
+        return self.finished or Status.MAX_STEPS.value <= self.value <= Status.DIVERGED.value
 
 
 class RunEnded(NekboostError):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.cases.folder import require_positive, write_case
+from nekboost.cases.folder import require_positive, write_plane_case
 from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Mesh, box_mesh
 
@@ -22,7 +22,9 @@ def write_lid_driven(folder: Path, reynolds: float, elements: int) -> dict[str, 
     mesh, wall_layer = _square(elements, fields=1)
     mesh.set_boundary("v", lambda x, y: np.isclose(y, 1))
     values = {"reynolds": reynolds, "viscosity": 1 / reynolds}
-    return _write(folder, "cavity", mesh, values, dt=0.65 * _CLOSEST_POINTS * wall_layer)
+    return write_plane_case(
+        folder, "cavity", mesh, values, _LX1, dt=0.65 * _CLOSEST_POINTS * wall_layer
+    )
 
 
 def write_heated(folder: Path, rayleigh: float, elements: int) -> dict[str, Any]:
@@ -37,7 +39,9 @@ def write_heated(folder: Path, rayleigh: float, elements: int) -> dict[str, Any]
         "viscosity": math.sqrt(_PRANDTL / rayleigh),
         "conductivity": 1 / math.sqrt(_PRANDTL * rayleigh),
     }
-    return _write(folder, "convection", mesh, values, dt=1.6 * _CLOSEST_POINTS * wall_layer)
+    return write_plane_case(
+        folder, "convection", mesh, values, _LX1, dt=1.6 * _CLOSEST_POINTS * wall_layer
+    )
 
 
 def _square(elements: int, fields: int) -> tuple[Mesh, float]:
@@ -48,17 +52,3 @@ def _square(elements: int, fields: int) -> tuple[Mesh, float]:
     mesh = box_mesh(lines, lines, fields=fields)
     mesh.set_boundary("W")
     return mesh, float(lines[1])
-
-
-def _write(
-    folder: Path, name: str, mesh: Mesh, values: dict[str, float], dt: float
-) -> dict[str, Any]:
-    description = {
-        **values,
-        "elements": len(mesh),
-        "lx1": _LX1,
-        "points": len(mesh) * _LX1**2,
-        "dt": float(f"{dt:.2g}"),
-    }
-    write_case(folder, name, mesh, description, {"lxd": 3 * _LX1 // 2, "min_ranks": 1})
-    return description

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Mesh
@@ -47,6 +48,16 @@ def write_case(
     files[SHIM_NAME] = shim()
     files |= {name + suffix: content for suffix, content in mesh_files(mesh).items()}
     _write_new_files(folder, files)
+
+
+def write_plane_case(
+    folder: Path, name: str, mesh: Mesh, values: Mapping[str, float], lx1: int, dt: float
+) -> dict[str, Any]:
+    """Write a small 2D case, and return its description."""
+    sizes = {"elements": len(mesh), "lx1": lx1, "points": len(mesh) * lx1**2}
+    description = {**values, **sizes, "dt": float(f"{dt:.2g}")}
+    write_case(folder, name, mesh, description, {"lxd": 3 * lx1 // 2, "min_ranks": 1})
+    return description
 
 
 def _write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.cases.folder import require_positive, write_case
+from nekboost.cases.folder import require_positive, write_plane_case
 from nekboost.errors import NekboostError
 from nekboost.nek.field_basis import lobatto_points
-from nekboost.nek.mesh import Mesh, box_mesh
+from nekboost.nek.mesh import box_mesh
 
 _PRANDTL = 0.71
 _COURANT = 0.4
@@ -28,7 +28,7 @@ def write_channel(folder: Path, reynolds: float, alpha: float) -> dict[str, Any]
     mesh.set_periodic((length, 0))
     dt = _COURANT * length / along * (1 + lobatto_points(lx1)[1]) / 2
     values = {"reynolds": reynolds, "alpha": alpha, "viscosity": 1 / reynolds}
-    return _write(folder, "channel", mesh, values, lx1, dt)
+    return write_plane_case(folder, "channel", mesh, values, lx1, dt)
 
 
 def write_benard(folder: Path, rayleigh: float, wavenumber: float) -> dict[str, Any]:
@@ -42,18 +42,11 @@ def write_benard(folder: Path, rayleigh: float, wavenumber: float) -> dict[str, 
     values = {"rayleigh": rayleigh, "wavenumber": wavenumber, "prandtl": _PRANDTL}
     values |= {"viscosity": _PRANDTL, "conductivity": 1.0}
     # Buoyancy is explicit, and its rate is the root of Ra Pr.
-    return _write(folder, "benard", mesh, values, 6, 0.04 / math.sqrt(max(rayleigh, 2000)))
+    return write_plane_case(
+        folder, "benard", mesh, values, 6, 0.04 / math.sqrt(max(rayleigh, 2000))
+    )
 
 
 def _require_wavenumber(option: str, value: float) -> None:
     if not 0.1 <= value <= 20:
         raise NekboostError(f"{option} must lie between 0.1 and 20, not {value:g}.")
-
-
-def _write(
-    folder: Path, name: str, mesh: Mesh, values: dict[str, float], lx1: int, dt: float
-) -> dict[str, Any]:
-    sizes = {"elements": len(mesh), "lx1": lx1, "points": len(mesh) * lx1**2}
-    description = {**values, **sizes, "dt": float(f"{dt:.2g}")}
-    write_case(folder, name, mesh, description, {"lxd": 3 * lx1 // 2, "min_ranks": 1})
-    return description

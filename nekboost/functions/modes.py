@@ -12,7 +12,7 @@ from nekboost.acceleration import arguments
 from nekboost.functions.solver import FunctionSolver
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, verdict
-from nekboost.jobs.modes.search import Request, usual_window
+from nekboost.jobs.modes.search import Request, shortest_window, usual_window
 from nekboost.outcomes import RunEnded
 
 
@@ -83,7 +83,7 @@ def mode_request(count: int, tol: float | None, basis: int | None) -> Request:
     count = arguments.whole_number("count", count, 1)
     tol = None if tol is None else arguments.real_number("tol", tol, zero=False)
     window = usual_window(count) if basis is None else basis
-    return Request(count, tol, arguments.whole_number("basis", window, 4 * count + 8))
+    return Request(count, tol, arguments.whole_number("basis", window, shortest_window(count)))
 
 
 def signed(solver: FunctionSolver, mode: Mode) -> tuple[complex, NDArray[np.complex128]]:

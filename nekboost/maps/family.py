@@ -59,7 +59,7 @@ class Family:
             self._pace.count(steps)
             return change
         has_past = bool(self._layout.description.history_steps)
-        rates = resolution / (self.stride * self._spans.dt or 1.0) * sizes / sizes[0]
+        rates = resolution / (self.stride * self._spans.dt) * sizes / sizes[0]
         tolerances = (_DIVERGENCE_SHARE * rates[0] / self._norms.cell, *(_FIELD_SHARE * rates))
         # A solver that is handed its residual spends its first step on ours, which is zero.
         count = self.stride + bool(self._layout.description.with_role("residual"))

@@ -20,12 +20,12 @@ from nekboost.jobs.steady.stokes_turn import shortest_dt
 from nekboost.maps.family import Family
 from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.tangent import natural_stride
-from nekboost.outcomes import RunEnded, Status
+from nekboost.outcomes import RunEnded
 from nekboost.server import memory
 from nekboost.server.eig import fitting_request
 from nekboost.server.sequel import Sequel
 from nekboost.settings import Settings
-from nekboost.state.messages import Order, Vector
+from nekboost.state.messages import Vector
 from nekboost.state.parameter import Parameter
 from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
@@ -164,11 +164,7 @@ class BranchRun(Sequel):
             Onset(tools, self._route, wish.within) if wish.onset else Branch(tools, self._route)
         )
         if stored := self.stored:
-            blocks = layout.description.blocks
-            self._job.restore(
-                stored.values["branch"],
-                lambda name, rows: stored.read_into(name, rows, layout, blocks),
-            )
+            self._job.restore(stored.values["branch"], self._read)
             self._job.aim()
             if family.stokes_dt and not stokes:
                 family.stokes_dt = 0.0
@@ -207,11 +203,10 @@ class BranchRun(Sequel):
             if not early.status.orderly:
                 raise
             end = early
-        self.salvage(brief=end.status in (Status.CONVERGED, Status.NO_CROSSING, Status.TURNED_BACK))
+        self.salvage(brief=end.status.finished)
         if job.rows:
             self.session.driver.ask(setting=self._parameter.setting(job.rows[-1]["parameter"]))
-            self.session.driver.load(job.base)
-            self.session.driver.execute(Order())
+            self.spans.hold(job.base)
         return end
 
     def _has_begun(self) -> bool:

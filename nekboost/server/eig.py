@@ -12,7 +12,7 @@ from nekboost.errors import NekboostError
 from nekboost.jobs.modes.adjoints import require_adjoint, wavemaker
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, doubts, verdict
-from nekboost.jobs.modes.search import Request, usual_window
+from nekboost.jobs.modes.search import Request, shortest_window, usual_window
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -32,7 +32,7 @@ _STATES, _STATES_PER_MODE = 16, 8
 def fitting_request(request: Request, session: Session, share: float = 1.0) -> Request:
     """With a basis that fits into this share of the memory."""
     size, count, shards = session.layout.size, request.count, session.shards
-    wanted, least = request.window or usual_window(count), 4 * count + 8
+    wanted, least = request.window or usual_window(count), shortest_window(count)
 
     if wanted < least:
         raise NekboostError(
@@ -64,7 +64,10 @@ class Eig(Sequel):
         self._wish: dict[str, Any] = {"count": count, "tol": tol, "adjoint": adjoint or None}
         self._basis = basis or 0
         self._rows: list[dict[str, Any]] = []
-        self._verdict = ""
+
+    @property
+    def _verdict(self) -> str:
+        return verdict(list(map(Mode.from_json, self._rows))) if self._rows else ""
 
     def _prepare(self, settings: Settings) -> Settings:
         earlier = self.stored.values["wish"] if self.stored else {"count": 1}
@@ -72,7 +75,6 @@ class Eig(Sequel):
         self._same_request = all(self._wish[n] == earlier.get(n) for n in ("count", "tol"))
         if self.stored:
             self._rows = self.stored.values["rows"]
-            self._verdict = verdict([Mode.from_json(row) for row in self._rows]) * bool(self._rows)
         is_flag = "tol" in settings.given and "tol" not in settings.places
         tol = settings.tol
         if self.stored and not is_flag:
@@ -113,11 +115,10 @@ class Eig(Sequel):
             self.annex,
         )
         if stored:
-            blocks = session.layout.description.blocks
             values = stored.values["modes"]
             self._job.restore(
                 {key: values[key] for key in values if key != "search" or not is_new},
-                lambda name, rows: stored.read_into(name, rows, session.layout, blocks),
+                self._read,
                 self._same_request and not is_new,
             )
         self.annex.reserve = 14 * self._request.count + 7
@@ -160,7 +161,7 @@ class Eig(Sequel):
                 strength = wavemaker(mode, adjoint, self.session.layout)
                 state[: strength.size] = strength
                 row["files"]["wavemaker"] = self.annex.write_field(state, "wavemaker", number, True)
-        self._rows, self._verdict = rows, verdict(modes)
+        self._rows = rows
         if all(mode.converged for mode in modes):
             self.annex.milestone()
 

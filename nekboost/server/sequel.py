@@ -137,6 +137,12 @@ class Sequel(ABC):
                 return
         raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
 
+    def _read(self, name: str, rows: Vector) -> None:
+        """The job's `Read`, from the stored checkpoint."""
+        assert self.stored
+        layout = self.session.layout
+        self.stored.read_into(name, rows, layout, layout.description.blocks)
+
     def _other_problem(self, sign: str) -> RunEnded:
         return RunEnded(
             Status.BAD_CHECKPOINT,

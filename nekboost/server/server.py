@@ -34,10 +34,6 @@ _SECONDS_BETWEEN_SUMMARIES = 2.0
 _SOLVER_IS_GONE = (Status.SOLVER_LOST, Status.RANK_SILENT, Status.INTERRUPTED)
 
 
-def _is_done(end: RunEnded | None) -> bool:
-    return bool(end and end.status in (Status.CONVERGED, Status.TURNED_BACK, Status.NO_CROSSING))
-
-
 class Observer:
     """Shows a run to its user. This one shows nothing."""
 
@@ -266,6 +262,9 @@ class Server:
 
     def _summary(self, end: RunEnded | None) -> dict[str, Any]:
         waiting = "running" if self._session else "waiting"
+        figures = dict(self._figures())
+        if end and end.status.finished:
+            figures.pop("progress", None)
         return {
             "status": end.status.label if end else waiting,
             "message": str(end or ""),
@@ -277,7 +276,7 @@ class Server:
             "solver_seconds": 0.0,
             "coupling_seconds": 0.0,
             "warnings": [],
-            **{k: v for k, v in self._figures().items() if k != "progress" or not _is_done(end)},
+            **figures,
             "wall_seconds": self._pacer.elapsed,
             "shards": self._shards.count,
             "settings": self._settings.to_json(),

@@ -54,6 +54,10 @@ def usual_window(count: int) -> int:
     return max(100, 8 * count)
 
 
+def shortest_window(count: int) -> int:
+    return 4 * count + 8
+
+
 class Search(Saved):
     """Its state changes only after a product, so a run may end within any."""
 
