@@ -10,6 +10,7 @@ from processes import Workplace
 from nekboost.resources import SHIM_NAME, shim
 
 SOURCES = Path(__file__).parent / "host"
+RELEASED = SOURCES.with_name("released")
 # What Nek5000's build passes for a .usr file, and run-time checks.
 FLAGS = ["-cpp", "-fdefault-real-8", "-fdefault-double-8", "-std=legacy", "-O1", "-fcheck=bounds"]
 
@@ -61,7 +62,12 @@ def host(build_host):
 
 @pytest.fixture(scope="session")
 def released_host(build_host):
-    return build_host(text=(SOURCES.with_name("released") / "shim" / SHIM_NAME).read_bytes())
+    return build_host(text=(RELEASED / "82d2235" / SHIM_NAME).read_bytes())
+
+
+@pytest.fixture(scope="session")
+def second_released_host(build_host):
+    return build_host(text=(RELEASED / "68b31e6" / SHIM_NAME).read_bytes())
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""interface.json is the release's. Add to it at a release; never change what it holds."""
+"""Each release has its interface.json. Never change what one holds."""
 
 import json
 from pathlib import Path
@@ -9,13 +9,20 @@ import pytest
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.outcomes import Status
 
-RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("*/interface.json"))
+}
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_a_public_name_takes_every_call_that_it_took(name):
-    then, now = RELEASED["python"][name], interface.python_names()[name]
+def entries(part):
+    return [(release, entry) for release, held in RELEASES.items() for entry in held[part]]
+
+
+@pytest.mark.parametrize(("release", "name"), entries("python"))
+def test_a_public_name_takes_every_call_that_it_took(release, name):
+    then, now = RELEASES[release]["python"][name], interface.python_names()[name]
     if then is None:
         return
     positional = [parameter for parameter in then if parameter["kind"] in BY_POSITION]
@@ -25,9 +32,9 @@ def test_a_public_name_takes_every_call_that_it_took(name):
     assert all(p["default"] is not None or p["kind"].startswith("VAR") for p in added)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_takes_every_flag_that_it_took(command):
-    then, now = RELEASED["commands"][command], interface.commands()[command]
+@pytest.mark.parametrize(("release", "command"), entries("commands"))
+def test_a_command_takes_every_flag_that_it_took(release, command):
+    then, now = RELEASES[release]["commands"][command], interface.commands()[command]
     for name, old in then.items():
         new = now[name]
         assert new["values"] == old["values"], name
@@ -36,12 +43,13 @@ def test_a_command_takes_every_flag_that_it_took(command):
     assert [name for name in now.keys() - then.keys() if now[name]["required"]] == []
 
 
-@pytest.mark.parametrize(("key", "text", "name", "value"), RELEASED["par"])
+@pytest.mark.parametrize(("key", "text", "name", "value"), [row for _, row in entries("par")])
 def test_a_par_key_means_what_it_meant(key, text, name, value, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("case.par").write_text(f"[_NEKBOOST]\n{key} = {text}\n")
     assert resolve_settings({}).to_json()[name] == value
 
 
-def test_each_outcome_keeps_its_exit_code():
-    assert RELEASED["exit_codes"].items() <= {s.label: s.value for s in Status}.items()
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_outcome_keeps_its_exit_code(release):
+    assert RELEASES[release]["exit_codes"].items() <= {s.label: s.value for s in Status}.items()

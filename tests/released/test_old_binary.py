@@ -1,4 +1,4 @@
-"""A binary built with the released shim, which shim/ keeps as it was, works with this server."""
+"""A binary built with the first release's shim, kept as it was, works with this server."""
 
 import pytest
 from host_checks import assert_base_flow

@@ -1,4 +1,4 @@
-"""The files in post/ were written by the first release. Its keys and values must stay."""
+"""The files in 82d2235/post were written by the first release. Its keys and values must stay."""
 
 import json
 import shutil
@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from nekboost.cli import main
 from nekboost.post import load_flow
 
-RELEASED = Path(__file__).parent / "post"
+RELEASED = Path(__file__).parent / "82d2235" / "post"
 OPTIONS = {"ring": "--re 20 --ref-velocity 1 --export npz", "bump": "--re 500"}
 
 

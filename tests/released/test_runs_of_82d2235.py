@@ -1,4 +1,4 @@
-"""What the release stored must open whole, and resume. Never regenerate these folders.
+"""What the first release stored must open whole, and resume. Never regenerate these folders.
 
 Beside a stopped run, `continued.csv` holds the steps that the release went on to take. One that
 stopped amid long OIFS steps goes on with the case's own scheme instead.
@@ -18,7 +18,7 @@ from nekboost import BoostConv
 from nekboost.outcomes import Status
 from nekboost.storage.records import read_history, read_summary
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "82d2235"
 RUNS = HERE / "runs"
 
 
