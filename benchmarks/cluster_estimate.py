@@ -9,6 +9,8 @@ Times are CPU seconds. Nothing between nodes is measured.
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import click
 import numpy as np
@@ -18,12 +20,13 @@ from threadpoolctl import threadpool_limits
 
 from nekboost.acceleration import BoostConv
 from nekboost.acceleration.krylov import KrylovSchur
-from nekboost.jobs.steady.corrector import Corrector
+from nekboost.jobs.steady.job import Steady
+from nekboost.maps.driver import Driver
+from nekboost.maps.strides import Strides
 from nekboost.quantities import format_size
 from nekboost.settings import Settings
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
-from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
 
 WINDOW, STOKES_WINDOW, TIMED = 100, 300, 10
@@ -75,13 +78,16 @@ def main(unknowns: float, ranks: int, ranks_per_node: int) -> None:
         measure(ranks_per_node, node.elements.size, stokes, tcp=False, pairs=9)
         for stokes in (False, True)
     )
-    corrector = Corrector(node, Scales(node, Shards(), 0.0), Settings(), Shards())
+    unused: Any = None
+    description = replace(DESCRIPTION, capabilities=["stokes"])
+    scheme, layout = Strides(Driver(unused), description), replace(node, description=description)
+    methods = Steady(scheme, layout, Settings(), Shards(), unused).ladder.methods
     rows = (
-        (f"Stride, window {WINDOW}", stride, corrector.bytes_needed(WINDOW)),
+        (f"Stride, window {WINDOW}", stride, methods["strides"].bytes_needed(WINDOW)),
         (
             f"Stokes step, {STOKES_WINDOW} columns",
             stokes,
-            corrector.stokes_bytes_needed(STOKES_WINDOW),
+            methods["stokes"].bytes_needed(STOKES_WINDOW),
         ),
         (
             f"Product of `eig`, basis {WINDOW}",

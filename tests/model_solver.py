@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nekboost.server.pacing import Pacer
+from nekboost.server.schedule import Schedule
 from nekboost.server.session import Session
 from nekboost.settings import Settings
 from nekboost.state.description import Block, Description
@@ -153,7 +153,7 @@ def run(solver, out, **given):
     if stored:
         settings = settings.inherit(stored.values["settings"])
     session = Session(
-        solver, hello, layout, settings, shards, Pacer(settings, shards), notes.append
+        solver, hello, layout, settings, shards, Schedule(settings, shards), notes.append
     )
     end = session.run(stored)
     session.flush()

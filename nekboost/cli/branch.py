@@ -6,7 +6,7 @@ from nekboost import quantities
 from nekboost.cli.options import NUMBER, branch_options, mode_options, reading, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.nek.case_settings import resolve_settings
-from nekboost.server.branch import BranchRun, Wish
+from nekboost.server.branch import BranchOptions, BranchRun
 
 
 @click.command(context_settings=WITH_SOLVER)
@@ -45,5 +45,5 @@ def command(
     The exit code is 0 only if the branch reached --to.
     """
     wish["eig"] = wish["eig"] or any(wish[name] for name in ("count", "basis", "eig_tol"))
-    sequel = BranchRun(Wish(goals=[*(at or ()), to], start=origin, **wish))
-    serve(resolve_settings(flags), solver, wait, sharded, sequel)
+    analysis = BranchRun(BranchOptions(goals=[*(at or ()), to], start=origin, **wish))
+    serve(resolve_settings(flags), solver, wait, sharded, analysis)

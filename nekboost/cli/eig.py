@@ -44,4 +44,4 @@ def command(
     The exit code is 0 only if every mode converged.
     """
     settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
-    serve(settings, sequel=Eig(count, tol, basis, adjoint), **serving)
+    serve(settings, analysis=Eig(count, tol, basis, adjoint), **serving)

@@ -6,7 +6,7 @@ from nekboost import quantities
 from nekboost.cli.options import POSITIVE, basis_option, branch_options, reading, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.nek.case_settings import resolve_settings
-from nekboost.server.branch import BranchRun, Wish
+from nekboost.server.branch import BranchOptions, BranchRun
 
 
 @click.command(context_settings=WITH_SOLVER)
@@ -46,5 +46,5 @@ def command(
     """
     if between[0] == between[1]:
         raise click.BadParameter("the two values must differ.", param_hint="--between")
-    sequel = BranchRun(Wish(goals=between, onset=True, **wish))
-    serve(resolve_settings(flags), solver, wait, sharded, sequel)
+    analysis = BranchRun(BranchOptions(goals=between, onset=True, **wish))
+    serve(resolve_settings(flags), solver, wait, sharded, analysis)

@@ -12,7 +12,7 @@ from nekboost import quantities
 from nekboost.cli.display import display, show_summary
 from nekboost.cli.options import reading
 from nekboost.nek.launch import Launch
-from nekboost.server.sequel import Sequel
+from nekboost.server.analysis import Analysis
 from nekboost.server.server import Observer, Server, Supervisor
 from nekboost.settings import Settings
 from nekboost.state.shards import MpiShards, Shards
@@ -59,7 +59,7 @@ def serve(
     solver: Sequence[str] = (),
     wait: float = 0.0,
     sharded: bool = False,
-    sequel: Sequel | None = None,
+    analysis: Analysis | None = None,
 ) -> NoReturn:
     if solver and sharded:
         raise click.UsageError(
@@ -70,7 +70,7 @@ def serve(
     try:
         with display() as observer:
             supervisor = launch or _Invitation(wait, observer)
-            summary = Server(settings, observer, supervisor, shards, sequel).run()
+            summary = Server(settings, observer, supervisor, shards, analysis).run()
     finally:
         if launch:
             launch.stop()

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from nekboost.acceleration import arguments
 from nekboost.functions.modes import mode_request
 from nekboost.functions.solver import FunctionSolver, Step
-from nekboost.jobs.branch.corrector import Corrector
-from nekboost.jobs.branch.job import Branch, Route, Tools
-from nekboost.jobs.branch.judge import Judge
+from nekboost.jobs.branch.job import Branch, Route
 from nekboost.jobs.branch.onset import Onset
+from nekboost.jobs.branch.solver import PointSolver
 from nekboost.maps.family import Family
 from nekboost.outcomes import RunEnded
 from nekboost.settings import Settings
@@ -90,7 +89,7 @@ def branch(
     modes = replace(mode_request(count, eig_tol, None), all_unstable=True) if eig else None
     route = Route(_NAME, start, goals, arguments.whole_number("max_points", max_points, 1), modes)
     solver = FunctionSolver(step, x0, start, dt, tol, weights, max_steps)
-    return _follow(solver, lambda tools: Branch(tools, route))
+    return _follow(solver, Branch, route)
 
 
 def onset(
@@ -115,9 +114,9 @@ def onset(
         raise ValueError("between must be two different numbers")
     if within is not None:
         arguments.real_number("within", within, zero=False)
-    route = Route(_NAME, ends[0], ends, modes=mode_request(1, eig_tol, None))
+    route = Route(_NAME, ends[0], ends, modes=mode_request(1, eig_tol, None), within=within)
     solver = FunctionSolver(step, x0, ends[0], dt, tol, weights, max_steps)
-    return _follow(solver, lambda tools: Onset(tools, route, within))
+    return _follow(solver, Onset, route)
 
 
 def _finite(name: str, value: Any) -> float:
@@ -126,14 +125,11 @@ def _finite(name: str, value: Any) -> float:
     return float(value)
 
 
-def _follow(solver: FunctionSolver, make: Callable[[Tools], Branch]) -> Diagram:
+def _follow(solver: FunctionSolver, kind: type[Branch], route: Route) -> Diagram:
     first = solver.converge()
-    layout, norms, spans = solver.layout, solver.norms, solver.spans
-    family = Family(solver.driver, spans, None, layout, norms, Parameter(_NAME, _NAME), solver)
-    judge = Judge(family, solver.strides, spans, norms, Settings(tol=solver.tol), solver)
-    corrector = Corrector(family, judge, layout.size, _WINDOW, solver.shards, solver)
-    parts = solver.strides, spans, family, judge, corrector, solver
-    job = make(Tools(layout, norms, solver.shards, *parts, lambda _, state: solver.shaped(state)))
+    family = Family(solver.spans, solver.layout, solver.norms, Parameter(_NAME, _NAME))
+    point_solver = PointSolver(family, Settings(tol=solver.tol), _WINDOW, solver)
+    job = kind(family, point_solver, route, solver, lambda _, state: solver.shaped(state))
     status, message = str(first.status), f"No fixed point was found at the start. {first.message}"
     if first.converged:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from nekboost.acceleration import Result, arguments, solve
 from nekboost.maps.driver import Driver
-from nekboost.maps.map import Steps
 from nekboost.maps.spans import Spans
+from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.description import Block, Description
@@ -24,7 +24,7 @@ _WINDOW = 100
 
 
 class FunctionSolver:
-    """It is also its own `Pace` and `Logbook`."""
+    """It is also its own `StepLimit` and `Logbook`."""
 
     def __init__(
         self,
@@ -67,10 +67,8 @@ class FunctionSolver:
             time_step=self._dt,
         )
         self.layout = Layout(description, np.ones(1, int), np.ones(1, bool), np.zeros((1, 3)), mass)
-        self.shards, self.driver = Shards(), Driver(self)
-        self.norms = Scales(self.layout, self.shards, self.tol)
-        self.strides = Strides(self.driver, description)
-        self.spans = Spans(self.driver, self.strides, description, self)
+        self.norms = Scales(self.layout, Shards(), self.tol)
+        self.spans = Spans(Strides(Driver(self), description), description, self)
         return result
 
     def shaped(self, state: Vector) -> NDArray[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from nekboost.maps.map import Steps
+from nekboost.maps.steps import Steps
 from nekboost.outcomes import RunEnded
 from nekboost.state.messages import Vector
 
@@ -22,7 +22,7 @@ class Journal(Protocol):
 
 
 class Logbook(Protocol):
-    """For a job whose map is applied in one call, and keeps its own pace."""
+    """For a job whose map is applied in one call, under a `StepLimit`."""
 
     def note(self, text: str) -> None: ...
     def add_row(self, residual: float, **values: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.maps.map import Steps
+from nekboost.maps.steps import Steps
 from nekboost.state.messages import Order, Report, Solver, Vector
 
 

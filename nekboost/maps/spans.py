@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from nekboost.maps.driver import Driver
-from nekboost.maps.map import Pace
+from nekboost.maps.steps import StepLimit
 from nekboost.maps.strides import Strides
 from nekboost.state.description import Description
 from nekboost.state.messages import Order, Vector
@@ -12,18 +11,16 @@ from nekboost.state.messages import Order, Vector
 class Spans:
     """Each begins at the clock of `strides`, and its steps count with theirs."""
 
-    def __init__(
-        self, driver: Driver, strides: Strides, description: Description, pace: Pace
-    ) -> None:
-        self._driver, self._strides, self._description = driver, strides, description
-        self._pace = pace
+    def __init__(self, strides: Strides, description: Description, limit: StepLimit) -> None:
+        self._driver, self.strides, self._description = strides.driver, strides, description
+        self.limit = limit
         self.dt = strides.dt or description.time_step
         #: The last span's last step, as in a report.
         self.last_record: Vector = np.empty(0)
 
     def use_dt(self, dt: float) -> None:
         """It also keeps a variable Δt from growing. 0 hands back the case's own."""
-        self.dt = dt or self._strides.dt or self._description.time_step
+        self.dt = dt or self.strides.dt or self._description.time_step
         if self._description.can("set") and self._description.history_steps:
             self._driver.execute(Order(setting=("dt", dt)))
 
@@ -43,16 +40,16 @@ class Spans:
     ) -> Vector | None:
         """None if it blew up."""
         has_past = bool(self._description.history_steps)
-        clock = (self._strides.time, *[self.dt] * 4)
+        clock = (self.strides.time, *[self.dt] * 4)
         left = count
         while left:
-            piece = min(left, self._pace.allow())
+            piece = min(left, self.limit.allow())
             if left == count:
                 self._driver.load(state, clock=clock, clear_projection=has_past, flatten=flatten)
             order = Order(piece, return_state=piece == left, tolerances=tolerances, adjoint=adjoint)
-            steps = self._driver.take(order, self._strides.step + 1, after_jump=False)
-            self._strides.step += len(steps.records)
-            self._pace.count(steps)
+            steps = self._driver.take(order, self.strides.step + 1, after_jump=False)
+            self.strides.step += len(steps.records)
+            self.limit.count(steps)
             if steps.trouble:
                 return None
             left -= len(steps.records)

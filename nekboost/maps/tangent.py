@@ -11,7 +11,6 @@ from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.noise import noise
 from nekboost.state.scales import Scales, or_one
-from nekboost.state.shards import Shards
 
 #: A disturbance's share of the fields' size. A one-sided difference errs by a few times its own,
 #: over a stride. Where less is asked for, a central one takes two runs.
@@ -52,11 +51,9 @@ def disturbance_sizes(norms: Scales, state: Vector, dt: float, cfl: float) -> Ve
 
 
 class Tangent:
-    def __init__(
-        self, spans: Spans, layout: Layout, norms: Scales, shards: Shards, base: Vector, cfl: float
-    ) -> None:
-        self._spans, self._layout, self._norms, self._shards = spans, layout, norms, shards
-        self.base, self.size = base, base.size
+    def __init__(self, spans: Spans, layout: Layout, norms: Scales, base: Vector) -> None:
+        self._spans, self._layout, self._norms, self._shards = spans, layout, norms, norms.shards
+        self.base, self.size, cfl = base, base.size, spans.strides.cfl
         past = layout.description.history_steps
         self.settling_steps = past + 2 if past else 0
         self._speed_in_cells = cfl / spans.dt if past else 0.0

@@ -6,24 +6,21 @@ from typing import Any
 import numpy as np
 
 from nekboost.acceleration import BoostConv
-from nekboost.acceleration.memory import Memory
+from nekboost.acceleration.preconditioner import Preconditioner
 from nekboost.errors import NekboostError
-from nekboost.jobs.branch.corrector import WINDOWS_REMEMBERED, Corrector
-from nekboost.jobs.branch.job import Branch, Route, Tools
-from nekboost.jobs.branch.judge import Judge
+from nekboost.jobs.branch.job import Branch, Route
 from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.points import NODES
+from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
 from nekboost.jobs.modes.mode import Mode, doubts
 from nekboost.jobs.modes.search import Request
-from nekboost.jobs.steady.corrector import STOKES_WINDOW
-from nekboost.jobs.steady.stokes_turn import shortest_dt
+from nekboost.jobs.solving.corrector import WINDOW, Corrector
 from nekboost.maps.family import Family
-from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.tangent import natural_stride
 from nekboost.outcomes import RunEnded
 from nekboost.server import memory
+from nekboost.server.analysis import Analysis
 from nekboost.server.eig import fitting_request
-from nekboost.server.sequel import Sequel
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
 from nekboost.state.parameter import Parameter
@@ -35,7 +32,7 @@ _WHOLE_STATES, _CORE_STATES = 8, 4 * NODES + 12
 
 
 @dataclass(frozen=True)
-class Wish:
+class BranchOptions:
     """What the user asked for."""
 
     param: str
@@ -51,22 +48,22 @@ class Wish:
     max_points: int = 200
 
 
-class BranchRun(Sequel):
+class BranchRun(Analysis):
     NAME, TABLE, COLUMNS = tables.BRANCH, tables.BRANCH_TABLE, ("parameter", "growth_rate")
 
-    def __init__(self, wish: Wish) -> None:
+    def __init__(self, options: BranchOptions) -> None:
         super().__init__()
-        self._wish = wish
+        self._options = options
 
     def _prepare(self, settings: Settings) -> Settings:
         if self.stored:
-            earlier, wish = Wish(**self.stored.values["wish"]), self._wish
-            if earlier.onset != wish.onset or (wish.onset and earlier.goals != wish.goals):
+            earlier, options = BranchOptions(**self.stored.values["wish"]), self._options
+            if earlier.onset != options.onset or (options.onset and earlier.goals != options.goals):
                 ends = " ".join(f"{goal:g}" for goal in earlier.goals)
                 what = f"onset --between {ends}" if earlier.onset else "branch"
                 raise self._not_continued(f"`nekboost {what}`", settings)
-            unset = {name for name in asdict(wish) if not getattr(wish, name)} - {"start"}
-            self._wish = replace(wish, **{name: getattr(earlier, name) for name in unset})
+            unset = {name for name in asdict(options) if not getattr(options, name)} - {"start"}
+            self._options = replace(options, **{name: getattr(earlier, name) for name in unset})
         return settings
 
     def _not_continued(self, what: str, settings: Settings) -> NekboostError:
@@ -76,25 +73,27 @@ class BranchRun(Sequel):
         )
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
-        session, wish = self.session, self._wish
+        session, options = self.session, self._options
         self._description = session.layout.description
-        parameter = self._parameter = Parameter.of(self._description, wish.param)
+        parameter = self._parameter = Parameter.of(self._description, options.param)
         start = self._start(steady)
-        for value in (start, *wish.goals):
+        for value in (start, *options.goals):
             if not parameter.admits(value):
                 raise NekboostError(f"{parameter.name} must be positive, not {value:g}.")
-        low, high = sorted((start, wish.goals[-1]))
-        if not wish.onset and (outside := [g for g in wish.goals if not low <= g <= high]):
+        low, high = sorted((start, options.goals[-1]))
+        if not options.onset and (outside := [g for g in options.goals if not low <= g <= high]):
             raise NekboostError(
                 f"--at {outside[0]:g} is not between the start, {parameter.name} = {start:g}, "
-                f"and --to {wish.goals[-1]:g}. Leave it out, or start elsewhere with --from."
+                f"and --to {options.goals[-1]:g}. Leave it out, or start elsewhere with --from."
             )
         modes = None
-        if wish.eig or wish.onset:
-            request = Request(wish.count or 1, wish.eig_tol, wish.basis or 0)
-            request = replace(request, all_unstable=not wish.onset)
+        if options.eig or options.onset:
+            request = Request(options.count or 1, options.eig_tol, options.basis or 0)
+            request = replace(request, all_unstable=not options.onset)
             modes = fitting_request(request, session, share=0.5)
-        self._route = Route(parameter.name, start, wish.goals, wish.max_points, modes)
+        self._route = Route(
+            parameter.name, start, options.goals, options.max_points, modes, options.within
+        )
         self._window = self._fitting_window(0.5 if modes else 1.0)
         if start != parameter.value_in(self._description):
             session.change_problem(parameter.set_in(self._description, start))
@@ -102,18 +101,20 @@ class BranchRun(Sequel):
 
     def _start(self, steady: Checkpoint | None) -> float:
         """A branch that follows a run starts where that one is."""
-        wish, parameter, settings = self._wish, self._parameter, self.session.settings
+        options, parameter, settings = self._options, self._parameter, self.session.settings
         own = parameter.value_in(self._description)
         if self.stored:
             name, start = self.stored.values["origin"]
-            if name != parameter.name or wish.start not in (None, start):
+            if name != parameter.name or options.start not in (None, start):
                 raise self._not_continued(f"a branch from {name} = {start:g}", settings)
             return float(start)
-        asked = wish.goals[0] if wish.onset else own if wish.start is None else wish.start
+        asked = (
+            options.goals[0] if options.onset else own if options.start is None else options.start
+        )
         held = parameter.value_in(steady.description) if steady else asked
-        if held == asked or (held == own and wish.onset):
+        if held == asked or (held == own and options.onset):
             return held
-        if wish.start is not None or wish.onset:
+        if options.start is not None or options.onset:
             raise NekboostError(
                 f"{settings.out} holds a run at {parameter.name} = {held:g}, not at {asked:g}. "
                 f"Start from there, or change {settings.place('out')}."
@@ -121,23 +122,25 @@ class BranchRun(Sequel):
         return own
 
     def _fitting_window(self, share: float) -> int:
-        """For the history of one point, and for the memory of all."""
+        """For the history of one point, and for the preconditioner."""
         session, layout = self.session, self.session.layout
         size = layout.size_of(layout.description.with_role("field", "carried"))
         measured = layout.size_of(layout.description.with_role("field"))
 
         def need(window: int) -> int:
-            # A history is copied as it goes into the memory.
+            # A history is copied as it goes into the preconditioner.
             history = 2 * BoostConv.bytes_needed(size, window, measured, single_precision=True)
             states = 8 * (_WHOLE_STATES * layout.size + _CORE_STATES * size)
             return (
-                history + Memory.bytes_needed(size, measured, WINDOWS_REMEMBERED * window) + states
+                history
+                + Preconditioner.bytes_needed(size, measured, WINDOWS_REMEMBERED * window)
+                + states
             )
 
         settings, shards = session.settings, session.shards
         room, wanted = (
             int(share * memory.budget(settings, shards)),
-            settings.window or STOKES_WINDOW,
+            settings.window or WINDOW,
         )
         window, _ = memory.fit(wanted, need, room, shards)
         whole, least_room = max(shards.gather(need(wanted))), min(shards.gather(room))
@@ -145,53 +148,39 @@ class BranchRun(Sequel):
         return window
 
     def _stored_base(self, stored: Checkpoint) -> Vector:
-        value = stored.values["branch"]["rows"][-1]["parameter"]
+        value = stored.values["branch"]["branch"]["rows"][-1]["parameter"]
         self.session.driver.ask(setting=self._parameter.setting(value))
         return np.asarray(stored.state("base", self.session.layout))
 
     def _begin(self) -> None:
-        session, layout, annex = self.session, self.session.layout, self.annex
-        norms, shards, strides = session.job.gauge.norms, session.shards, session.strides
-        stokes = StokesSteps(session.driver, strides, layout) if session.job.stokes else None
-        family = Family(session.driver, self.spans, stokes, layout, norms, self._parameter, annex)
-        judge = Judge(family, strides, self.spans, norms, session.settings, annex)
-        measured = layout.size_of(layout.description.with_role("field"))
-        corrector = Corrector(family, judge, measured, self._window, shards, annex)
-        parts = strides, self.spans, family, judge, corrector, annex
-        tools = Tools(layout, norms, shards, *parts, self._write_point)
-        wish = self._wish
-        self._job = (
-            Onset(tools, self._route, wish.within) if wish.onset else Branch(tools, self._route)
-        )
+        session, recorder = self.session, self.recorder
+        family = Family(self.spans, session.layout, session.job.monitor.norms, self._parameter)
+        solver = PointSolver(family, session.settings, self._window, recorder)
+        kind = Onset if self._options.onset else Branch
+        self._job = kind(family, solver, self._route, recorder, self._write_point)
         if stored := self.stored:
-            self._job.restore(stored.values["branch"], self._read)
+            self._job.take_up(stored.values["branch"], self._read)
             self._job.aim()
-            if family.stokes_dt and not stokes:
-                family.stokes_dt = 0.0
-                corrector.start_over()
+            if family.stokes_dt and "stokes" not in session.job.ladder.methods:
+                solver.use_strides()
         else:
-            self._first = strides.result()
-            self._inherit(family, corrector)
+            self._first = session.strides.result()
+            self._inherit(family, solver.corrector)
 
     def _inherit(self, family: Family, corrector: Corrector) -> None:
         """The map that found the first point goes on, with what was learnt on it."""
-        session, steady = self.session, self.session.job
-        norms, turn, earlier = steady.gauge.norms, steady.stokes, steady.corrector
-        speed = float(norms.measure(self._first, None).sizes[0])
-        if session.strides.check_steps:
-            family.stride = natural_stride(norms, speed, session.strides.dt, session.strides.cfl)
-        family.stride = session.settings.stride or family.stride
-        strides_ended = turn and turn.stokes_dt and not turn.stokes_phase
-        if turn and session.layout.description.dt_free and not strides_ended:
-            family.stokes_dt = turn.stokes_dt or shortest_dt(norms, speed, session.strides.dt)
-            is_plain = earlier.stokes_share == 1 and not steady.search.shift
-            if is_plain and session.settings.method == "robust":
-                corrector.use_share(1.0)
-                corrector.learn(earlier.kernel, np.sqrt(norms.weights(earlier.weighted_scales)))
-        earlier.drop_history()
+        steady, strides = self.session.job, self.session.strides
+        speed = float(family.norms.measure(self._first, None).sizes[0])
+        if strides.check_steps:
+            family.stride = natural_stride(family.norms, speed, strides.dt, strides.cfl)
+        family.stride = self.session.settings.stride or family.stride
+        if steady.ladder.favourite.pass_on(family) and not steady.corrector.shift:
+            corrector.relaxation = steady.corrector.relaxation
+            corrector.learn_from(steady.history)
+        steady.history.drop()
 
     def _write_point(self, number: int, state: Vector) -> str:
-        return f"{self.NAME}/{self.annex.write_field(state, 'point', number)}"
+        return f"{self.NAME}/{self.recorder.write_field(state, 'point', number)}"
 
     def _go_on(self) -> RunEnded:
         job = self._job
@@ -213,9 +202,9 @@ class BranchRun(Sequel):
         return bool(self._job.rows)
 
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
-        values, arrays = self._job.save(brief)
+        values, arrays = self._job.export(brief)
         origin = [self._route.name, self._route.start]
-        return {"wish": asdict(self._wish), "origin": origin, "branch": values}, arrays
+        return {"wish": asdict(self._options), "origin": origin, "branch": values}, arrays
 
     def _saved(self) -> None:
         figures = self._job.figures()
@@ -229,7 +218,7 @@ class BranchRun(Sequel):
         )
 
     def _figures(self) -> dict[str, Any]:
-        figures, latest, rating = self._job.figures(), self.annex.latest, self._job.rating
+        figures, latest, modes = self._job.figures(), self.recorder.latest, self._job.modes
         figures["warnings"] = self.base_figures["warnings"] + [
             doubt
             for row in figures["points"]
@@ -238,10 +227,10 @@ class BranchRun(Sequel):
                 f" at {self._route.name} = {row['parameter']:.7g}",
             )
         ]
-        if rating and rating.search:
+        if modes and modes.search:
             latest = latest if "growth_rate" in latest else {"residual": np.inf}
             of = f"modes at {self._route.name} = {self._job.rows[-1]['parameter']:.7g}"
-            figures["progress"] = latest | {"of": of, "tol": rating.search.goal}
+            figures["progress"] = latest | {"of": of, "tol": modes.search.goal}
         elif "parameter" in latest:
             of = f"point {len(self._job.rows) + 1} of the branch"
             figures["progress"] = latest | {"of": of, "tol": self.session.settings.tol}

@@ -16,7 +16,7 @@ from nekboost.jobs.modes.search import Request, shortest_window, usual_window
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
-from nekboost.server.sequel import Sequel
+from nekboost.server.analysis import Analysis
 from nekboost.server.session import Session
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
@@ -54,14 +54,14 @@ def fitting_request(request: Request, session: Session, share: float = 1.0) -> R
     return replace(request, window=window)
 
 
-class Eig(Sequel):
+class Eig(Analysis):
     NAME, TABLE, COLUMNS = tables.MODES, tables.EIGENVALUES, ("growth_rate",)
 
     def __init__(
         self, count: int | None, tol: float | None, basis: int | None, adjoint: bool
     ) -> None:
         super().__init__()
-        self._wish: dict[str, Any] = {"count": count, "tol": tol, "adjoint": adjoint or None}
+        self._options: dict[str, Any] = {"count": count, "tol": tol, "adjoint": adjoint or None}
         self._basis = basis or 0
         self._rows: list[dict[str, Any]] = []
 
@@ -71,24 +71,24 @@ class Eig(Sequel):
 
     def _prepare(self, settings: Settings) -> Settings:
         earlier = self.stored.values["wish"] if self.stored else {"count": 1}
-        self._wish = {name: given or earlier.get(name) for name, given in self._wish.items()}
-        self._same_request = all(self._wish[n] == earlier.get(n) for n in ("count", "tol"))
+        self._options = {name: given or earlier.get(name) for name, given in self._options.items()}
+        self._same_request = all(self._options[n] == earlier.get(n) for n in ("count", "tol"))
         if self.stored:
             self._rows = self.stored.values["rows"]
         is_flag = "tol" in settings.given and "tol" not in settings.places
         tol = settings.tol
         if self.stored and not is_flag:
             tol = self.stored.values["settings"]["tol"]
-        if not is_flag and (not self.stored or self._wish["tol"] != earlier["tol"]):
-            needed = _BASE_SHARE * self._wish["tol"] if self._wish["tol"] else _BASE_TOLERANCE
+        if not is_flag and (not self.stored or self._options["tol"] != earlier["tol"]):
+            needed = _BASE_SHARE * self._options["tol"] if self._options["tol"] else _BASE_TOLERANCE
             tol = min(tol, needed) if "tol" in settings.given or self.stored else needed
         places = {**settings.places, "tol": "--base-tol"}
         return replace(settings, tol=tol, given=settings.given | {"tol"}, places=places)
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
-        if self._wish["adjoint"]:
+        if self._options["adjoint"]:
             require_adjoint(self.session.layout.description)
-        request = Request(self._wish["count"], self._wish["tol"], self._basis)
+        request = Request(self._options["count"], self._options["tol"], self._basis)
         self._request = fitting_request(request, self.session)
 
     def _needs_base_flow(self) -> bool:
@@ -102,26 +102,18 @@ class Eig(Sequel):
         session, stored = self.session, self.stored
         if is_new := session.begun:
             self._base = session.strides.result()
-            session.job.corrector.drop_history()
+            session.job.history.drop()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
-        self._job = Modes(
-            self.spans,
-            session.layout,
-            session.job.gauge.norms,
-            session.shards,
-            self._base,
-            session.strides.cfl,
-            self._request,
-            self.annex,
-        )
+        solver = self.spans, session.layout, session.job.monitor.norms
+        self._job = Modes(*solver, self._base, self._request, self.recorder)
         if stored:
             values = stored.values["modes"]
-            self._job.restore(
+            self._job.take_up(
                 {key: values[key] for key in values if key != "search" or not is_new},
                 self._read,
                 self._same_request and not is_new,
             )
-        self.annex.reserve = 14 * self._request.count + 7
+        self.recorder.reserve = 14 * self._request.count + 7
         session.note(f"seeking {self._request.count} mode(s), in a basis of {self._request.window}")
 
     def _go_on(self) -> RunEnded:
@@ -129,7 +121,7 @@ class Eig(Sequel):
         try:
             job.find_direct()
             self._publish(job.direct, job.adjoints)
-            if self._wish["adjoint"] and not job.adjoints:
+            if self._options["adjoint"] and not job.adjoints:
                 job.find_adjoints()
                 self._publish(job.direct, job.adjoints)
             end = RunEnded(Status.CONVERGED, f"converged at step {self.session.strides.step}.")
@@ -145,7 +137,7 @@ class Eig(Sequel):
 
     def _publish_estimates(self) -> None:
         """If the solver still takes steps: without some, no frequency can be trusted."""
-        self.annex.paced = False
+        self.recorder.limited = False
         if not self.session.strides.exhausted and (modes := self._job.estimates()):
             self._publish(modes)
 
@@ -160,10 +152,12 @@ class Eig(Sequel):
                 state = np.zeros_like(self._base)
                 strength = wavemaker(mode, adjoint, self.session.layout)
                 state[: strength.size] = strength
-                row["files"]["wavemaker"] = self.annex.write_field(state, "wavemaker", number, True)
+                row["files"]["wavemaker"] = self.recorder.write_field(
+                    state, "wavemaker", number, True
+                )
         self._rows = rows
         if all(mode.converged for mode in modes):
-            self.annex.milestone()
+            self.recorder.milestone()
 
     def _saved(self) -> None:
         if self._rows:
@@ -175,12 +169,13 @@ class Eig(Sequel):
     def _write(self, mode: Mode, kind: str, number: int) -> dict[str, str]:
         parts = {f"{kind}_re": mode.vector.real, f"{kind}_im": mode.vector.imag}
         return {
-            stem: self.annex.write_field(part.copy(), stem, number) for stem, part in parts.items()
+            stem: self.recorder.write_field(part.copy(), stem, number)
+            for stem, part in parts.items()
         }
 
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
-        values, arrays = self._job.save()
-        own = {"wish": self._wish, "first_step": self._first_step, "rows": self._rows}
+        values, arrays = self._job.export()
+        own = {"wish": self._options, "first_step": self._first_step, "rows": self._rows}
         return own | {"modes": values}, arrays | {"base": self._base}
 
     def _figures(self) -> dict[str, Any]:
@@ -190,7 +185,7 @@ class Eig(Sequel):
         if search:
             seeking = "adjoint modes" if self._job.direct else "modes"
             progress = (
-                {"residual": math.inf} | self.annex.latest | {"of": seeking, "tol": search.goal}
+                {"residual": math.inf} | self.recorder.latest | {"of": seeking, "tol": search.goal}
             )
             figures["progress"] = progress
         return figures | {"mode_steps": self.session.strides.step - self._first_step}

@@ -12,7 +12,7 @@ from typing import Any
 
 from nekboost.errors import NekboostError
 from nekboost.outcomes import RunEnded, Status
-from nekboost.server.pacing import handling_stop_signals
+from nekboost.server.schedule import handling_stop_signals
 from nekboost.server.server import Observer, Server, Supervisor
 from nekboost.settings import Settings
 

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from nekboost.errors import NekboostError
 from nekboost.outcomes import RunEnded, Status, write_failed
-from nekboost.server.pacing import Pacer, handling_stop_signals
-from nekboost.server.sequel import Sequel
+from nekboost.server.analysis import Analysis
+from nekboost.server.schedule import Schedule, handling_stop_signals
 from nekboost.server.session import Session
 from nekboost.settings import Settings
 from nekboost.state.shards import Shards
@@ -76,28 +76,28 @@ class Server:
         observer: Observer | None = None,
         supervisor: Supervisor | None = None,
         shards: Shards | None = None,
-        sequel: Sequel | None = None,
+        analysis: Analysis | None = None,
     ) -> None:
-        self._sequel = sequel
+        self._analysis = analysis
         self._settings, self._out = settings, settings.out
         self._observer = observer or Observer()
         self._supervisor = supervisor or Supervisor()
         self._shards = shards or Shards()
-        self._pacer = Pacer(settings, self._shards)
+        self._schedule = Schedule(settings, self._shards)
         self._ranks: Ranks | None = None
-        self._session: Session | Sequel | None = None
+        self._session: Session | Analysis | None = None
         self._earlier: dict[str, Any] = {}
         self._next_summary = 0.0
 
     def run(self) -> dict[str, Any]:
         """Returns the summary. Raises NekboostError only if the run could not begin."""
         with contextlib.ExitStack() as stack:
-            stack.enter_context(handling_stop_signals(self._pacer.signalled))
+            stack.enter_context(handling_stop_signals(self._schedule.signalled))
             if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
                 # Idle BLAS threads spin on the cores that the solver needs.
                 stack.enter_context(threadpool_limits(1))
-            # A sequel may follow any run, and refuses only one of its own kind.
-            may_follow = self._settings.resume or bool(self._sequel)
+            # An analysis may follow any run, and refuses only one of its own kind.
+            may_follow = self._settings.resume or bool(self._analysis)
             claim = folder.claim(self._out, may_follow, self._settings.place("out"))
             self._shards.by_leader(lambda: stack.enter_context(claim))
             if (self._out / connection.FILE_NAME).exists():
@@ -115,18 +115,18 @@ class Server:
 
     def _take_up(self) -> checkpoint.Checkpoint | None:
         """The base flow's checkpoint, if the run goes on from one."""
-        asked, sequel = self._settings.resume, self._sequel
-        if sequel:
-            self._settings = sequel.open(self._settings, self._shards, self._note)
+        asked, analysis = self._settings.resume, self._analysis
+        if analysis:
+            self._settings = analysis.open(self._settings, self._shards, self._note)
         if not self._settings.resume:
             return None
         if stored := checkpoint.newest(self._out, self._shards, self._note):
             self._settings = self._settings.inherit(stored.values["settings"])
-            progress = stored.values["progress"]
-            self._earlier = {"steps": progress["step"], "residual": progress["residual"]}
-        elif asked and not (sequel and sequel.stored):
+            residual = stored.values["parts"]["monitor"]["residual"]
+            self._earlier = {"steps": stored.step, "residual": residual}
+        elif asked and not (analysis and analysis.stored):
             self._note(f"{self._out} holds no checkpoint: starting from the beginning")
-        self._earlier |= sequel.base_figures if sequel else {}
+        self._earlier |= analysis.base_figures if analysis else {}
         return stored
 
     def _listen(self, stack: contextlib.ExitStack) -> Ranks:
@@ -168,17 +168,17 @@ class Server:
             if self._shards.leads:
                 self._supervisor.start((self._out / connection.FILE_NAME).absolute())
             hello = ranks.assemble(self._shards)
-            run = self._settings, self._shards, self._pacer
+            run = self._settings, self._shards, self._schedule
             session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
-            if self._sequel:
-                self._sequel.attach(session)
-            self._session = self._sequel or session
+            if self._analysis:
+                self._analysis.attach(session)
+            self._session = self._analysis or session
             return self._session.run(stored)
         except Exception as error:
             end = self._explain(error)
         if end.status in _SOLVER_IS_GONE or end.status is Status.INTERNAL_ERROR:
             # A batch system signals server and solver at once.
-            end = self._pacer.interruption or end
+            end = self._schedule.interruption or end
             if self._session and self._shards.count == 1:
                 self._attempt(self._session.salvage)
         if self._shards.count > 1:
@@ -220,7 +220,9 @@ class Server:
 
     def _watch(self) -> None:
         connected = bool(self._ranks and self._ranks.connected)
-        if (end := self._pacer.interruption) and (self._pacer.out_of_patience or not self._session):
+        if (end := self._schedule.interruption) and (
+            self._schedule.out_of_patience or not self._session
+        ):
             raise end
         self._supervisor.check(connected)
 
@@ -277,7 +279,7 @@ class Server:
             "coupling_seconds": 0.0,
             "warnings": [],
             **figures,
-            "wall_seconds": self._pacer.elapsed,
+            "wall_seconds": self._schedule.elapsed,
             "shards": self._shards.count,
             "settings": self._settings.to_json(),
             "versions": {

@@ -6,17 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from nekboost.errors import NekboostError
-from nekboost.jobs.steady.choice import wants_stokes
 from nekboost.jobs.steady.job import Steady
 from nekboost.maps.driver import Driver
-from nekboost.maps.map import Steps
-from nekboost.maps.stokes import StokesSteps
+from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
-from nekboost.server.keeper import Keeper
-from nekboost.server.pacing import Pacer
+from nekboost.server.checkpointer import Checkpointer
+from nekboost.server.schedule import Schedule
 from nekboost.settings import Settings
 from nekboost.state.description import REBUILD, Description
 from nekboost.state.layout import Layout
@@ -38,20 +36,18 @@ class Session:
         layout: Layout,
         settings: Settings,
         shards: Shards,
-        pacer: Pacer,
+        schedule: Schedule,
         note: Callable[[str], None],
         on_steps: Callable[[], None] = lambda: None,
     ) -> None:
         self._hello, self.layout, self.settings = hello, layout, settings
-        self.shards, self.pacer, self._note, self.on_steps = shards, pacer, note, on_steps
+        self.shards, self.schedule, self._note, self.on_steps = shards, schedule, note, on_steps
         description = layout.description
         self.driver = Driver(solver)
         self.driver.ask(endless=settings.run_past_end and description.can("endless"))
         self.strides = Strides(self.driver, description)
-        use_stokes = wants_stokes(settings) and description.can("stokes")
-        stokes = StokesSteps(self.driver, self.strides, layout) if use_stokes else None
-        self.job = Steady(self.strides, layout, settings, shards, self, stokes)
-        self._corrector, self._elements = self.job.corrector, self.job.gauge.norms.total_elements
+        self.job = Steady(self.strides, layout, settings, shards, self)
+        self._elements = self.job.monitor.norms.total_elements
         self._timed = description.history_steps > 0
         self._per_field = len(description.field_names) > 1
         columns = ["step", "residual", "corrected", *(["time", "dt", "cfl"] if self._timed else [])]
@@ -65,12 +61,12 @@ class Session:
         self.known_base_flow: str | None = None
         #: Whether a base flow is written beside the case.
         self._publishes = True
-        self.keeper = Keeper(self.job, self.strides, layout, settings, shards, self.note)
+        self.checkpointer = Checkpointer(self.job, layout, settings, shards, self.note)
         self._files: dict[str, Path | None] = dict.fromkeys(("base_flow", "best_field"))
 
     def change_problem(self, description: Description) -> None:
         """The solver's parameters are no longer the case's, so no field is left beside the case."""
-        self.layout = self.keeper.layout = replace(self.layout, description=description)
+        self.layout = self.checkpointer.layout = replace(self.layout, description=description)
         self._publishes = False
 
     def note(self, text: str) -> None:
@@ -78,7 +74,7 @@ class Session:
 
     def add_steps(self, steps: Steps, residuals: Vector) -> None:
         if steps.first:
-            self.pacer.after_steps(len(residuals), steps.seconds)
+            self.schedule.after_steps(len(residuals), steps.seconds)
         if self.shards.leads:
             self._history.add(
                 [
@@ -93,12 +89,12 @@ class Session:
         self.on_steps()
 
     def most_steps(self) -> int:
-        return self.pacer.most_steps(self.strides.step)
+        return self.schedule.most_steps(self.strides.step)
 
     def pause(self) -> RunEnded | None:
-        if not self.pacer.stop and self.pacer.checkpoint_due(self.strides.step):
+        if not self.schedule.stop and self.schedule.checkpoint_due(self.strides.step):
             self._save_checkpoint()
-        return self.pacer.stop
+        return self.schedule.stop
 
     def flush(self) -> None:
         self._history.flush()
@@ -110,10 +106,10 @@ class Session:
             stored.require_fit(self.layout, self._elements)
         self._choose_windows(stored.values if stored else {})
         self._note_limits_of_solver()
-        step = stored.values["progress"]["step"] if stored else None
+        step = stored.step if stored else None
         self.shards.by_leader(lambda: records.rewind_history(self.settings.out, step))
         if stored:
-            self.keeper.resume(stored)
+            self.checkpointer.resume(stored)
         else:
             self.job.start(self.layout.description.initial_residual)
         self.begun = True
@@ -134,28 +130,25 @@ class Session:
     def _only_confirms(self, stored: Checkpoint, field: Path) -> bool:
         """Whether the files of the stored run still hold."""
         return (
-            self.keeper.is_same_problem
-            and stored.values["progress"]["residual"] <= self.settings.tol
+            self.checkpointer.is_same_problem
+            and stored.values["parts"]["monitor"]["residual"] <= self.settings.tol
             and self.shards.by_leader(field.is_file)
         )
 
     def _choose_windows(self, stored: dict[str, Any]) -> None:
-        settings, corrector, shards = self.settings, self._corrector, self.shards
-        if stored and stored["settings"]["stride"] != settings.stride:
-            stored = {}
-        room = memory.budget(settings, shards)
-        wanted = settings.window or stored.get("window", corrector.window)
-        corrector.window, need = memory.fit(wanted, corrector.bytes_needed, room, shards)
-        whole = max(shards.gather(corrector.bytes_needed(wanted)))
-        least_room = min(shards.gather(room))
-        memory.require_window(wanted, corrector.window, settings, whole, least_room)
-        short = f" (no memory for {wanted})" * (corrector.window < wanted)
-        windows = f"window {corrector.window}{short}"
-        if self.job.stokes:
-            wanted = settings.window or corrector.stokes_window
-            window, more = memory.fit(wanted, corrector.stokes_bytes_needed, room, shards)
-            corrector.stokes_window, need = max(window, 1), max(need, more)
-            windows += f", {corrector.stokes_window} for Stokes steps,"
+        settings, ladder, shards = self.settings, self.job.ladder, self.shards
+        last, room = ladder.last, memory.budget(settings, shards)
+        is_alike = stored and stored["settings"]["stride"] == settings.stride
+        wanted = settings.window or (stored["windows"][last.KEY] if is_alike else last.window)
+        last.window, need = memory.fit(wanted, last.bytes_needed, room, shards)
+        whole, least_room = max(shards.gather(last.bytes_needed(wanted))), min(shards.gather(room))
+        memory.require_window(wanted, last.window, settings, whole, least_room)
+        windows = f"window {last.window}" + f" (no memory for {wanted})" * (last.window < wanted)
+        for method in [*ladder.methods.values()][:-1]:
+            wanted = settings.window or method.window
+            window, more = memory.fit(wanted, method.bytes_needed, room, shards)
+            method.window, need = max(window, 1), max(need, more)
+            windows += f", {method.window} for {method.NAME},"
         self._note(
             f"{self._hello.case}: {self._hello.ranks} rank(s), "
             f"{int(shards.sum([self.layout.size])[0])} values of state; {windows} needs "
@@ -165,23 +158,16 @@ class Session:
 
     def _note_limits_of_solver(self) -> None:
         settings, description = self.settings, self.layout.description
-        if description.kind != "nek5000":
-            if settings.stepping == "stokes" and not self.job.stokes:
-                self._note("this solver has no Stokes steps: taking strides")
-            return
-        if wants_stokes(settings) and not self.job.stokes:
-            self._note(f"taking strides; Stokes steps are faster, but work only {REBUILD}")
-        if (
-            "run_past_end" in settings.given
-            and settings.run_past_end
-            and not description.can("endless")
-        ):
+        for note in self.job.ladder.notes:
+            self._note(note)
+        is_asked = "run_past_end" in settings.given and settings.run_past_end
+        if is_asked and description.kind == "nek5000" and not description.can("endless"):
             self._note(f"{settings.place('run_past_end')} works only {REBUILD}")
 
     def _save_checkpoint(self) -> None:
-        if not self._restorable or self.strides.step == self.keeper.saved_step:
+        if not self._restorable or self.strides.step == self.checkpointer.saved_step:
             return
-        with self.pacer.checkpointing():
+        with self.schedule.checkpointing():
             self.job.park()
             state = self.driver.fetch_state()
             field = None
@@ -192,15 +178,15 @@ class Session:
 
     def salvage(self) -> None:
         """With the solver gone, saves the last state that the server still holds."""
-        progress, state = self.job.last_whole(), self.strides.anchor
-        is_new = progress.get("step", -1) > self.keeper.saved_step
+        parts, state = self.job.last_whole(), self.strides.anchor
+        is_new = parts and parts["scheme"]["step"] > self.checkpointer.saved_step
         if self._restorable and self.begun and state is not None and is_new:
-            self._save(progress, state, None)
+            self._save(parts, state, None)
 
-    def _save(self, progress: dict[str, Any], state: Vector, field: Path | None) -> None:
+    def _save(self, parts: dict[str, Any], state: Vector, field: Path | None) -> None:
         self.shards.by_leader(lambda: self._history.flush(durably=True))
-        self.keeper.save(progress, state, self.seconds(), field)
-        self._note(f"step {self.keeper.saved_step}: checkpoint {self.keeper.path}")
+        self.checkpointer.save(parts, state, self.seconds(), field)
+        self._note(f"step {self.checkpointer.saved_step}: checkpoint {self.checkpointer.path}")
 
     def _write_field(self, label: str) -> Path | None:
         if not self.layout.description.writes_fields:
@@ -214,7 +200,7 @@ class Session:
         failed = end.status in (Status.DIVERGED, Status.STALLED)
         if not (self.layout.description.writes_fields or failed):
             return
-        if not failed and residual <= best.best_residual:
+        if not failed and residual <= best.residual:
             self.job.park()
         elif best.state is not None:
             self.driver.load(best.state)
@@ -229,28 +215,30 @@ class Session:
         self.flush()
 
     def seconds(self) -> tuple[float, float]:
-        report, (solver, coupling) = self.driver.last_report, self.keeper.seconds
+        report, (solver, coupling) = self.driver.last_report, self.checkpointer.seconds
         return solver + report.solver_seconds, coupling + report.coupling_seconds
 
     def figures(self) -> dict[str, Any]:
         """This run's part of summary.json."""
-        progress, kernel, hello = self.job.save(), self._corrector.kernel, self._hello
+        job, kernel, hello = self.job, self.job.history.kernel, self._hello
         solver_seconds, coupling_seconds = self.seconds()
-        files = self._files | {"checkpoint": self.keeper.path}
+        files = self._files | {"checkpoint": self.checkpointer.path}
         return {
-            "steps": progress["step"],
-            "residual": self.job.residual,
-            "time": progress["time"],
-            "best_residual": min(progress["best_residual"], self.job.residual),
-            "warnings": self.keeper.warnings,
+            "steps": self.strides.step,
+            "residual": job.residual,
+            "time": self.strides.time,
+            "best_residual": min(job.best.residual, job.residual),
+            "warnings": self.checkpointer.warnings,
             **{name: path and str(path.absolute()) for name, path in files.items()},
-            "stride": progress["stride"],
-            "window": self._corrector.window,
-            "stokes_steps": progress.get("stokes_steps", 0),
+            "stride": self.strides.stride,
+            "window": job.ladder.last.window,
+            **{f"{key}_steps": count for key, count in job.ladder.steps.items()},
             "columns": kernel.columns,
-            "rejected": kernel.rejected + progress["earlier_rejections"],
+            "rejected": kernel.rejected + job.history.earlier_rejections,
             "condition": kernel.condition if kernel.columns <= _CHEAP_CONDITION else None,
-            **{name: progress[name] for name in ("corrections", "dampings", "rollbacks")},
+            "corrections": job.history.corrections,
+            "dampings": job.recovery.dampings,
+            "rollbacks": job.recovery.rollbacks,
             "solver_seconds": solver_seconds,
             "coupling_seconds": coupling_seconds,
             "solver": {

@@ -64,6 +64,10 @@ class Layout:
     def size_of(self, blocks: Sequence[Block]) -> int:
         return sum(self.spans[b.name].stop - self.spans[b.name].start for b in blocks)
 
+    def whole(self, leading: Vector) -> Vector:
+        """A state that begins so, and has no past."""
+        return np.concatenate([leading, np.zeros(self.size - leading.size)])
+
     def rank_spans(self, hellos: Sequence[Hello]) -> list[list[slice]]:
         """For each rank, where its part of each block lies."""
         spans: list[list[slice]] = [[] for _ in hellos]

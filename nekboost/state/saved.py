@@ -11,7 +11,8 @@ class Saved:
     _saved_names: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
-        cls._saved_names = tuple(inspect.get_annotations(cls))
+        own = inspect.get_annotations(cls)
+        cls._saved_names += tuple(name for name in own if not name.isupper())
 
     def save(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._saved_names}
@@ -23,3 +24,12 @@ class Saved:
     def restore(self, values: Mapping[str, Any]) -> None:
         """What an earlier release did not store keeps its default."""
         vars(self).update({name: values[name] for name in self._saved_names if name in values})
+
+
+def save_parts(parts: Mapping[str, Saved]) -> dict[str, Any]:
+    return {key: part.save() for key, part in parts.items()}
+
+
+def restore_parts(parts: Mapping[str, Saved], values: Mapping[str, Any]) -> None:
+    for key, part in parts.items():
+        part.restore(values.get(key, {}))

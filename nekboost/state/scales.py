@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
+from nekboost.state.saved import Saved
 from nekboost.state.shards import Shards
 
 #: A scalar that varies by less than this share of its level counts as uniform.
@@ -27,7 +29,7 @@ class Measures(NamedTuple):
 
 class Scales:
     def __init__(self, layout: Layout, shards: Shards, tol: float) -> None:
-        self._layout, self._shards, self.tol = layout, shards, tol
+        self._layout, self.shards, self.tol = layout, shards, tol
         description = layout.description
         self.names = description.field_names
         self._blocks = [
@@ -54,7 +56,7 @@ class Scales:
                 values = state[span]
                 change = values - other[span] if other is not None else np.zeros_like(values)
                 sums[:, k] += mass @ values, mass @ values**2, mass @ change**2
-        mean, square, change = self._shards.sum(sums) / self._volumes
+        mean, square, change = self.shards.sum(sums) / self._volumes
         sizes = np.sqrt(np.maximum(square - mean**2, LEAST_VARIATION**2 * square))
         if self.names[0] == "velocity":
             # A fluid at rest moves by solver noise, which must not be scaled up to order one.
@@ -86,7 +88,7 @@ class Scales:
             span = slice(first, min(first + _PIECE, weights.size))
             piece = vector[span] if origin is None else vector[span] - origin[span]
             total += float((weights[span] * piece) @ piece)
-        return float(np.sqrt(self._shards.sum([total])[0]))
+        return float(np.sqrt(self.shards.sum([total])[0]))
 
     def energy(self, state: Vector) -> float:
         """Half the integral of the first field's square, times the density."""
@@ -104,6 +106,22 @@ class Scales:
             if block.of in names:
                 state[self._layout.spans[block.name]] = 0.0
         return state
+
+
+class WorkingSizes(Saved):
+    """The fields' sizes, for weights and step lengths.
+
+    Those that are `held` keep their highest, or a flow that comes to rest would count ever more.
+    """
+
+    sizes: Sequence[float] = ()
+
+    def __init__(self, held: NDArray[np.bool_] | bool) -> None:
+        self._held = held
+
+    def follow(self, sizes: Vector) -> Sequence[float]:
+        self.sizes = np.maximum(sizes, np.multiply(self.sizes or 0.0, self._held)).tolist()
+        return self.sizes
 
 
 def out_of_proportion(now: Sequence[float], then: Sequence[float]) -> bool:

@@ -1,7 +1,6 @@
 """Checkpoints on disk: atomic, versioned, checksummed, and keyed by global element number."""
 
 import json
-import math
 import os
 import shutil
 import zlib
@@ -19,9 +18,10 @@ from nekboost.state.description import Block, Description
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
+from nekboost.storage.migrations import migrate
 
 FOLDER = "checkpoints"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MANIFEST = "manifest.json"
 _KEPT = 2
 #: Of the mesh's extent. A restart from a 32-bit field moves the points by about 1e-7.
@@ -159,21 +159,6 @@ def _damage(path: Path, shards: Shards) -> str:
     return ""
 
 
-def _migrate(values: dict[str, Any]) -> None:
-    """Format 1 knew only strides, and could stop amid OIFS steps `leap` times the case's."""
-    values.get("settings", {}).setdefault("stepping", "strides")
-    progress = values.get("progress", {})
-    if (leap := progress.pop("leap", 1)) == 1:
-        return
-    progress["clock"] = [progress["time"], *[progress["clock"][1] / leap] * 4]
-    progress |= {"offset": 0, "settling": True, "corrected": False, "flat": True, "path": []}
-    # Residuals of one scheme say nothing of the other's.
-    progress |= dict.fromkeys(("best_residual", "gain_residual", "change"), math.inf)
-    progress["gain_step"] = progress["step"]
-    if values["history"]:
-        values["history"]["scalars"]["pending"] = False
-
-
 class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -183,11 +168,18 @@ class Checkpoint:
                 Status.BAD_CHECKPOINT, f"{path} comes from a newer nekboost. Upgrade to resume it."
             )
         self.values: dict[str, Any] = self._manifest["values"]
-        _migrate(self.values)
+        self._stored_names = migrate(self._manifest["format_version"], self.values)
         self.description = Description.parse(json.dumps(self._manifest["description"]))
 
+    @property
+    def step(self) -> int:
+        return int(self.values["parts"]["scheme"]["step"])
+
+    def _file(self, name: str, shard: int) -> str:
+        return f"{self._stored_names.get(name, name)}.{shard}.npy"
+
     def _load(self, name: str, shard: int) -> Any:
-        return np.load(self.path / f"{name}.{shard}.npy", mmap_mode="r")
+        return np.load(self.path / self._file(name, shard), mmap_mode="r")
 
     @cached_property
     def _layouts(self) -> list[Layout]:
@@ -197,7 +189,7 @@ class Checkpoint:
 
     def state(self, name: str, layout: Layout, blocks: Sequence[Block] = ()) -> Vector | None:
         """Of these leading blocks, or of all."""
-        if f"{name}.0.npy" not in self._manifest["checksums"]:
+        if self._file(name, 0) not in self._manifest["checksums"]:
             return None
         blocks = blocks or layout.description.blocks
         self.read_into(name, state := np.empty(layout.size_of(blocks)), layout, blocks)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from nekboost.acceleration import BoostConv
 from nekboost.acceleration.krylov import KrylovSchur
-from nekboost.acceleration.memory import Memory
+from nekboost.acceleration.preconditioner import Preconditioner
 
 
 def iterate(matrix, window, products, weights=None, seed=0):
@@ -56,15 +56,15 @@ def test_a_small_problem_is_exhausted():
 def iterations_to_solve(matrix, right_side, memory, weights):
     kernel, x = BoostConv(100, weights=weights, single_precision=True), np.zeros(len(matrix))
     while np.linalg.norm(residual := right_side - matrix @ x) > 1e-6:
-        x += memory.apply(kernel.update(residual))
-    memory.absorb(*memory.lesson(kernel.export_state(), np.sqrt(weights)))
+        x += memory.apply(kernel.update(residual), 1.0)
+    memory.learn(kernel, weights, 1.0)
     return kernel.updates
 
 
 def test_what_one_problem_taught_shortens_the_next():
     random = np.random.default_rng(3)
     matrix = np.diag(np.r_[np.geomspace(1e-3, 0.3, 25), np.linspace(0.8, 1.2, 175)])
-    memory, weights = Memory(np.ones(200), 200, 500, np.array), random.uniform(0.5, 2, 200)
+    memory, weights = Preconditioner(200, 200, 500, np.array), random.uniform(0.5, 2, 200)
     first = iterations_to_solve(matrix, random.normal(size=200), memory, weights)
     second = iterations_to_solve(1.02 * matrix, random.normal(size=200), memory, weights)
     assert second < first / 2

@@ -34,7 +34,7 @@ def newest_step(case):
     notes = []
     stored = checkpoint.newest(case.out, Shards(), notes.append)
     assert notes == []
-    return stored.values["progress"]["step"]
+    return stored.step
 
 
 def assert_resumes(case):
@@ -241,10 +241,10 @@ def test_a_foreign_file_in_the_output_folder_is_left_alone(place, name):
     assert (place.folder / name).read_text() == "mine"
 
 
-@pytest.mark.parametrize("where", ["Gauge.follow", "Session.figures", "Ranks.dismiss"])
+@pytest.mark.parametrize("where", ["Monitor.follow", "Session.figures", "Ranks.dismiss"])
 def test_a_fault_of_our_own_leaves_a_status_and_no_traceback(case, where):
     program = (
-        "from nekboost.cli import main; from nekboost.jobs.steady.gauge import Gauge; "
+        "from nekboost.cli import main; from nekboost.jobs.monitor import Monitor; "
         "from nekboost.server.session import Session; from nekboost.wire.ranks import Ranks; "
         f"{where} = lambda *_: 1 / 0; main()"
     )

@@ -93,7 +93,7 @@ def test_twenty_kills_lose_no_more_than_one_interval_each(place, workplaces):
         process.wait()
         wait_until(lambda family=family: not any(map(is_alive, family)), "the solver to end")
         notes = []
-        saved = checkpoint.newest(place.out, Shards(), notes.append).values["progress"]["step"]
+        saved = checkpoint.newest(place.out, Shards(), notes.append).step
         assert notes == []
         assert read_history(place.out)["step"][-1] - saved <= interval
     unbroken = workplaces("unbroken")

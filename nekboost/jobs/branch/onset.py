@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numpy.polynomial import Polynomial
 
 from nekboost.jobs.branch.events import Row
-from nekboost.jobs.branch.job import Branch, Route, Tools
+from nekboost.jobs.branch.job import Branch
 from nekboost.jobs.branch.points import root_near
 from nekboost.jobs.branch.tracer import Found
 from nekboost.jobs.modes.mode import Mode
@@ -47,11 +47,7 @@ class Onset(Branch):
     KEPT = 1000
     #: A loose search would settle on the last mode before a new one could show.
     TRACKS = False
-
-    def __init__(self, tools: Tools, route: Route, within: float | None) -> None:
-        super().__init__(tools, route)
-        self._within = within
-        self._result: dict[str, Any] = {}
+    _result = dict[str, Any]()
 
     def aim(self) -> None:
         """It chooses its way at every point."""
@@ -93,7 +89,7 @@ class Onset(Branch):
             self._take(found := self._approach(value))
             if found.fold is not None:
                 raise self._turned_back(self.rows[-1], value)
-        self._rate()
+        self._find_modes()
 
     def _approach(self, value: float) -> Found:
         if folds := [row for row in self.rows if row["fold"] is not None]:
@@ -124,7 +120,7 @@ class Onset(Branch):
 
     def _wanted(self, estimate: Estimate) -> float:
         width = abs(self.route.goals[0] - self.route.goals[1])
-        return self._within or _PRECISION * max(abs(estimate.value), width / 10)
+        return self.route.within or _PRECISION * max(abs(estimate.value), width / 10)
 
     def _request(self) -> Request:
         """No more exact than the uncertainty needs."""

@@ -1,14 +1,15 @@
 """Points of a branch, how far apart they lie, and the curve through them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from nekboost.jobs.solving.constraints import Constraints
 from nekboost.state.messages import Vector
-from nekboost.state.shards import Shards
+from nekboost.state.scales import Scales
 
 #: A curve goes through at most this many points, and through this many if it has them.
 NODES, _ALWAYS = 7, 3
@@ -31,37 +32,32 @@ class Point:
 class Metric:
     """The fields count against `scale`, and the parameter against its range."""
 
-    def __init__(
-        self, weights: Vector, sizes: Vector, shards: Shards, scale: float = 1.0, span: float = 1.0
-    ) -> None:
-        #: In the units of the first field, as residuals are.
-        self.weights, self.sizes, self._shards = weights, sizes, shards
-        self.scale, self.span = scale, span
+    def __init__(self, norms: Scales, sizes: Sequence[float], scale: float, span: float) -> None:
+        self._weights, self._shards = norms.weights(sizes) / scale**2, norms.shards
+        self.sizes, self.span = np.array(sizes), span
 
     def of_fields(self, first: Vector, second: Vector) -> float:
-        count = self.weights.size
-        return float(self._shards.sum([(self.weights * first[:count]) @ second[:count]])[0])
-
-    def norm(self, change: Vector) -> float:
-        return math.sqrt(self.of_fields(change, change))
+        count = self._weights.size
+        return float(self._shards.sum([(self._weights * first[:count]) @ second[:count]])[0])
 
     def dot(self, first: Point, second: Point) -> float:
-        fields = self.of_fields(first.state, second.state) / self.scale**2
-        return float(fields + first.value * second.value / self.span**2)
+        return self.of_fields(first.state, second.state) + first.value * second.value / self.span**2
 
     def length(self, direction: Point) -> float:
         return math.sqrt(self.dot(direction, direction))
 
-    def into_plane(self, change: Vector, normal: Point | None) -> Point:
-        """Turns a change of the fields as the plane of a fixed parameter turns into this one.
-
-        So a solver's step stays of full rank at a fold, where it has to move the parameter.
-        """
+    def plane(self, origin: Point, normal: Point | None) -> Callable[[Vector], Point]:
+        """The point at given coordinates. Without a normal, the parameter stays as it is."""
         if normal is None:
-            return Point(change, 0.0)
-        across, up = self.dot(Point(change, 0.0), normal), normal.value / self.span
-        turned = change - across / (1 + abs(up)) * normal.state
-        return Point(turned, -math.copysign(self.span, up) * across)
+            return lambda state: Point(state, origin.value)
+        joined = [np.append(point.state, point.value / self.span) for point in (origin, normal)]
+        constraints = Constraints(joined[0], joined[1:], self.of_fields)
+
+        def point_at(coordinates: Vector) -> Point:
+            unknowns = constraints.unknowns(coordinates)
+            return Point(unknowns[:-1], float(unknowns[-1]) * self.span)
+
+        return point_at
 
 
 class Curve:

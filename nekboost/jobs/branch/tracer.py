@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from nekboost.jobs.branch.corrector import Corrector
 from nekboost.jobs.branch.points import Curve, Metric, Point, root_near
+from nekboost.jobs.branch.solver import PointSolver
 from nekboost.state.saved import Saved
 
 #: Steps, in the metric: the first, the longest, and the shortest.
@@ -38,10 +38,10 @@ class Tracer(Saved):
     #: Attempts at this point that have failed.
     failures: int = 0
     #: A leap beyond the known points has failed, so the branch is no simple one.
-    wary: bool = False
+    cautious: bool = False
 
-    def __init__(self, corrector: Corrector, note: Callable[[str], None]) -> None:
-        self._corrector, self._note = corrector, note
+    def __init__(self, solver: PointSolver, note: Callable[[str], None]) -> None:
+        self._solver, self._note = solver, note
 
     def advance(
         self, trail: Sequence[Point], goals: Sequence[float], metric: Metric
@@ -64,12 +64,12 @@ class Tracer(Saved):
         values = [point.value for point in known]
         inside = min(values) <= value <= max(values)
         near = any(abs(value - other) <= _LEAP * abs(other) for other in values)
-        if not inside and (self.wary or not near):
+        if not inside and (self.cautious or not near):
             return None
         places = [(point.value - value) / metric.span for point in known]
         guess = Point(Curve(known, places, 0.0, metric).at(0.0).state, value)
-        point = self._corrector.solve(guess, None, metric, _LONGEST if inside else _LEAP_REACH)
-        self.wary = self.wary or not (inside or point)
+        point = self._solver.solve(guess, None, metric, _LONGEST if inside else _LEAP_REACH)
+        self.cautious = self.cautious or not (inside or point)
         return point
 
     def _attempt(self, trail: Sequence[Point], goal: float, metric: Metric) -> Found | None:
@@ -77,7 +77,7 @@ class Tracer(Saved):
         if len(trail) == 1:
             is_near = abs(goal - last.value) <= _LONGEST * metric.span and not self.failures
             guess = Point(last.state, goal if is_near else self._next_value(last, goal, 1, metric))
-            point = self._corrector.solve(guess, None, metric, _FIRST_REACH)
+            point = self._solver.solve(guess, None, metric, _FIRST_REACH)
             if point and is_near:
                 self.length = min(max(self.length, metric.length(point - last)), _LONGEST)
             return Found(point) if point else None
@@ -104,7 +104,7 @@ class Tracer(Saved):
     def _correct(
         self, guess: Point, normal: Point | None, last: Point, metric: Metric
     ) -> Point | None:
-        point = self._corrector.solve(guess, normal, metric, _ASTRAY * self.length)
+        point = self._solver.solve(guess, normal, metric, _ASTRAY * self.length)
         if point and (step := metric.length(point - last)) > self.length / 3:
             error = metric.length(point - guess) / step
             factor = 0.5 if error > _HARD else 2.0 if error < _EASY and not self.failures else 1.0
@@ -132,7 +132,7 @@ class Tracer(Saved):
         if place is None or not 0 <= place <= 1.1 * end:
             return None
         guess = Point(curve.at(place).state, goal)
-        point = self._corrector.solve(guess, None, metric, _ASTRAY * self.length)
+        point = self._solver.solve(guess, None, metric, _ASTRAY * self.length)
         return Found(point) if point else None
 
     def _locate_fold(
@@ -148,7 +148,7 @@ class Tracer(Saved):
             place, error = turn, abs(float(curve.value(turn)) - points[-1].value)
             if solves > 1 and error <= _FOLD_PRECISION * metric.span or solves == _FOLD_SOLVES:
                 break
-            point = self._corrector.solve(curve.at(place), along, metric, _ASTRAY * end)
+            point = self._solver.solve(curve.at(place), along, metric, _ASTRAY * end)
             if not point:
                 return None
             # A point all but repeated would add only its errors to the curve.

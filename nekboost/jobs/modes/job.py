@@ -18,7 +18,6 @@ from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.resolution import unresolved_share
 from nekboost.state.scales import Scales
-from nekboost.state.shards import Shards
 
 #: An adjoint is wanted for its shape; its eigenvalue is only a check.
 _ADJOINT_LOOSENESS = 5
@@ -30,17 +29,15 @@ class Modes:
         spans: Spans,
         layout: Layout,
         norms: Scales,
-        shards: Shards,
         base: Vector,
-        cfl: float,
         request: Request,
         log: Logbook,
         earlier: Sequence[Mode] = (),
     ) -> None:
-        self._spans, self._layout, self._shards, self._log = spans, layout, shards, log
+        self._spans, self._layout, self._shards, self._log = spans, layout, norms.shards, log
         self._request, self.earlier = request, earlier
-        self._tangent = Tangent(spans, layout, norms, shards, base, cfl)
-        self._adjoint = Adjoint(spans, layout, norms, shards, base, cfl)
+        self._tangent = Tangent(spans, layout, norms, base)
+        self._adjoint = Adjoint(spans, layout, norms, base)
         self.direct: list[Mode] = []
         self.adjoints: list[Mode] = []
         self.search: Search | None = None
@@ -67,7 +64,7 @@ class Modes:
                 "the solver blew up within a few steps of the base flow. Lower its time step.",
             ) from None
         finally:
-            self.stride, self.dt = search.search_stride, self._spans.dt
+            self.stride, self.dt = search.stride, self._spans.dt
         self.search, self.earlier = None, ()
 
     def find_adjoints(self) -> None:
@@ -82,7 +79,7 @@ class Modes:
                 self._log.note("seeking the adjoint modes")
                 duality.test_solver(self.direct)
                 self.search = self._new_search(adjoint)
-                self.search.search_stride = round(span / adjoint.dt)
+                self.search.stride = round(span / adjoint.dt)
             found = duality.match(self.direct, self._finish(self.search))
         except BlownUp:
             raise RunEnded(
@@ -105,7 +102,7 @@ class Modes:
         if linear is self._adjoint:
             request = replace(request, count=len(self.direct), looseness=_ADJOINT_LOOSENESS)
         search = Search(linear, request, self._shards, self._log)
-        search.search_stride = self.stride
+        search.stride = self.stride
         return search
 
     def _finish(self, search: Search) -> list[Mode]:
@@ -116,7 +113,7 @@ class Modes:
             raise RunEnded(Status.STALLED, f"the {which} have not converged: {obstacle}.")
         return modes
 
-    def save(self) -> tuple[dict[str, Any], dict[str, Vector]]:
+    def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
         search, lists = self.search, self._lists()
         values: dict[str, Any] = {
             name: [mode.to_json() for mode in modes] for name, modes in lists.items()
@@ -137,7 +134,7 @@ class Modes:
     def _lists(self) -> dict[str, Sequence[Mode]]:
         return {"direct": self.direct, "adjoints": self.adjoints, "earlier": self.earlier}
 
-    def restore(self, values: dict[str, Any], read: Read, same_request: bool = True) -> None:
+    def take_up(self, values: dict[str, Any], read: Read, same_request: bool = True) -> None:
         """For another request, what was found only serves as a start."""
         self.stride, self.dt = values["stride"], values["dt"]
         self.direct, self.adjoints, self.earlier = (

@@ -64,7 +64,7 @@ def shortest_window(count: int) -> int:
 class Search(Saved):
     """Its state changes only after a product, so a run may end within any."""
 
-    search_stride: int = 0
+    stride: int = 0
     products: int = 0
     inspected_at: int = 0
     error_factor: float = 1.0
@@ -91,7 +91,7 @@ class Search(Saved):
 
     @property
     def _span(self) -> float:
-        return self.search_stride * self._linear.dt
+        return self.stride * self._linear.dt
 
     @property
     def _usual_tolerance(self) -> float:
@@ -109,12 +109,12 @@ class Search(Saved):
     def begin(self, earlier: Vector | None = None) -> None:
         """From noise, and from what an earlier search has found."""
         linear, length = self._linear, self._inspection.length
-        self.search_stride = self.search_stride or linear.natural_stride or 1
+        self.stride = self.stride or linear.natural_stride or 1
         linear.require(self._error * self._span)
         start = linear.noise()
         for _ in range(1 if earlier is not None else 2):
             before = start / length(start) if length(start) else linear.noise()
-            start = linear.apply(before, self.search_stride, self._error)
+            start = linear.apply(before, self.stride, self._error)
         # Noise loses most of itself at first, and what is left changes like the modes.
         growth = abs(math.log(length(start) or 1e-300))
         if earlier is None and self._shortens_stride(growth):
@@ -127,11 +127,11 @@ class Search(Saved):
         self._start_from(start)
 
     def _lengthen_for(self, start: Vector) -> None:
-        while self.search_stride < _LONGEST_STRIDE:
-            change = self._linear.apply(start, self.search_stride, self._error) - start
+        while self.stride < _LONGEST_STRIDE:
+            change = self._linear.apply(start, self.stride, self._error) - start
             if self._inspection.length(change) >= _LEAST_CHANGE:
                 return
-            self.search_stride *= 2
+            self.stride *= 2
 
     def _start_from(self, start: Vector) -> None:
         self.kernel.begin(start)
@@ -145,9 +145,9 @@ class Search(Saved):
                 if modes := self._advance():
                     return modes
             except BlownUp:
-                if self.search_stride <= max(1, self._linear.settling_steps):
+                if self.stride <= max(1, self._linear.settling_steps):
                     raise
-                self.search_stride, self.begun = max(self.search_stride // 4, 1), False
+                self.stride, self.begun = max(self.stride // 4, 1), False
         return self.estimates()
 
     def _advance(self) -> list[Mode]:
@@ -168,7 +168,7 @@ class Search(Saved):
         if settled:
             return self._check(wanted)
         self.inspected_at = self.products if due else self.inspected_at
-        kernel.tell(self._linear.apply(kernel.vector, self.search_stride, self._error))
+        kernel.tell(self._linear.apply(kernel.vector, self.stride, self._error))
         self.products, self.basis_error = self.products + 1, max(self.basis_error, self._error)
         values = [[ritz.value.real, ritz.value.imag, ritz.residual] for ritz in wanted]
         self.former = [values, *self.former][:_REMEMBERED] if values else ()
@@ -217,7 +217,7 @@ class Search(Saved):
 
     def _restart(self, wanted: list[Ritz], stride: float) -> None:
         self._start_from(self._sum_of(wanted))
-        self.search_stride = max(round(stride), 1)
+        self.stride = max(round(stride), 1)
 
     def _keeps_stride(self, wanted: list[Ritz]) -> bool:
         growth = max(abs(self._growth_rate(ritz)) for ritz in wanted) * self._span
@@ -226,11 +226,11 @@ class Search(Saved):
     def _shortens_stride(self, growth: float) -> bool:
         """Over too long a stride, a mode grows out of the linear range or sinks into noise."""
         shortest = max(1, self._linear.settling_steps)
-        if growth <= _MOST_GROWTH or self.search_stride <= shortest:
+        if growth <= _MOST_GROWTH or self.stride <= shortest:
             return False
-        self.search_stride = max(round(self.search_stride / min(growth, 8)), shortest)
+        self.stride = max(round(self.stride / min(growth, 8)), shortest)
         self.begun = False
-        self._log.note(f"the modes change fast: stride {self.search_stride}")
+        self._log.note(f"the modes change fast: stride {self.stride}")
         return True
 
     def _is_physical(self, wanted: list[Ritz]) -> bool:
@@ -242,7 +242,7 @@ class Search(Saved):
             return True
         if self.shortenings < _MOST_SHORTENINGS and linear.shorten_steps(_SHORTER_STEPS):
             self.shortenings, self.begun = self.shortenings + 1, False
-            self.search_stride = max(_SHORTER_STEPS * self.search_stride, linear.natural_stride)
+            self.stride = max(_SHORTER_STEPS * self.stride, linear.natural_stride)
             self._log.note(f"a mode of the time scheme leads: going on with Δt = {linear.dt:.3g}")
         else:
             self.obstacle = (
@@ -252,7 +252,7 @@ class Search(Saved):
 
     def _mode(self, ritz: Ritz) -> Mode:
         value, vector = self._inspection.unfold(
-            ritz.value, self.kernel.combine(ritz), self.search_stride, self._error
+            ritz.value, self.kernel.combine(ritz), self.stride, self._error
         )
         tolerance = self._tolerance(value.real)
         vector = upright(vector, self._linear.weights, self._shards)
@@ -275,7 +275,7 @@ class Search(Saved):
         modes = []
         for mode in map(self._mode, wanted):
             found = self._inspection.departure(
-                mode.eigenvalue, mode.vector, self.search_stride, self._error / 3
+                mode.eigenvalue, mode.vector, self.stride, self._error / 3
             )
             holds = found <= self._allowed_departure(mode)
             modes.append(replace(mode, converged=holds, checked_residual=found))
@@ -292,7 +292,7 @@ class Search(Saved):
         self.failed_checks += 1
         self.error_factor /= 10
         self._log.note(f"a check shows a residual of {worst:.1e}: trying more exactly")
-        self._restart(wanted, self.search_stride / GOLDEN)
+        self._restart(wanted, self.stride / GOLDEN)
         return []
 
     def _watch_progress(self) -> None:
@@ -308,8 +308,8 @@ class Search(Saved):
             self.obstacle = f"the residual stays at {residual:.1e}. Try another --count or --basis"
             return
         self.stalls += 1
-        self._restart(wanted, 2 / GOLDEN * self.search_stride)
-        self._log.note(f"the modes lie close together: stride {self.search_stride}")
+        self._restart(wanted, 2 / GOLDEN * self.stride)
+        self._log.note(f"the modes lie close together: stride {self.stride}")
 
     def restore(self, values: Mapping[str, Any]) -> None:
         """Where `basis_error` was not stored, the solver may have been as loose as the goal."""

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nekboost.errors import NekboostError
-from nekboost.jobs.steady.accuracy import tolerances
-from nekboost.jobs.steady.gauge import SAME_PROBLEM
+from nekboost.jobs.monitor import SAME_PROBLEM
+from nekboost.jobs.steady.tolerances import tolerances
 from nekboost.maps.spans import Spans
 from nekboost.outcomes import RunEnded, Status
-from nekboost.server.annex import Annex
+from nekboost.server.recorder import Recorder
 from nekboost.server.session import Session
 from nekboost.settings import Settings
 from nekboost.state.messages import FIRST_RESIDUAL, Vector
@@ -20,8 +20,6 @@ from nekboost.state.shards import Shards
 from nekboost.storage import checkpoint, records
 from nekboost.storage.checkpoint import Checkpoint
 
-#: Of what a sequel adds to a checkpoint.
-VERSION = 1
 #: Some cases set their fields themselves in their first steps, so a base flow gets several trials.
 _TRIALS = 6
 #: The members of a summary that describe the base flow.
@@ -32,14 +30,14 @@ _OF_BASE_FLOW = (
 )
 
 
-class Sequel(ABC):
+class Analysis(ABC):
     #: Its folder within the run's, and its table in the run's.
     NAME: ClassVar[str]
     TABLE: ClassVar[str]
     COLUMNS: ClassVar[Sequence[str]]
 
     session: Session
-    annex: Annex
+    recorder: Recorder
     spans: Spans
 
     def __init__(self) -> None:
@@ -59,11 +57,6 @@ class Sequel(ABC):
             )
         self.stored = checkpoint.newest(out / self.NAME, shards, note)
         if self.stored:
-            if self.stored.values["version"] > VERSION:
-                raise RunEnded(
-                    Status.BAD_CHECKPOINT,
-                    f"{self.stored.path} comes from a newer nekboost. Upgrade to resume it.",
-                )
             self.base_figures = self.stored.values["figures"]
             settings = settings.inherit(self.stored.values["settings"])
         elif shards.by_leader((out / self.TABLE).exists):
@@ -78,7 +71,7 @@ class Sequel(ABC):
 
     def attach(self, session: Session) -> None:
         self.session = session
-        self.annex = Annex(
+        self.recorder = Recorder(
             session, session.settings.out / self.NAME, self.COLUMNS, self._contents, self._saved
         )
 
@@ -88,16 +81,16 @@ class Sequel(ABC):
             raise NekboostError("this needs the solver's state. Pass state= to Client.update.")
         self._require_solver(steady)
         if self.stored:
-            self.stored.require_fit(session.layout, session.job.gauge.norms.total_elements)
+            self.stored.require_fit(session.layout, session.job.monitor.norms.total_elements)
             self._require_same_parameters(self.stored)
         if not self.stored or self._needs_base_flow():
             if (end := self._converge(steady)).status is not Status.CONVERGED:
                 return end
         else:
             self._warm_up(self.stored)
-        self.spans = Spans(session.driver, session.strides, session.layout.description, self.annex)
+        self.spans = Spans(session.strides, session.layout.description, self.recorder)
         self._begin()
-        self.annex.open(self.stored)
+        self.recorder.open(self.stored)
         self.begun = self._under_way = True
         with np.errstate(over="ignore", invalid="ignore"):
             return self._go_on()
@@ -110,7 +103,7 @@ class Sequel(ABC):
         self.base_figures = session.figures()
         session.clean_up()
         if self.stored:
-            session.strides.step = max(session.strides.step, self.stored.values["progress"]["step"])
+            session.strides.step = max(session.strides.step, self.stored.step)
         return end
 
     def _require_same_parameters(self, stored: Checkpoint) -> None:
@@ -119,21 +112,23 @@ class Sequel(ABC):
 
     def _warm_up(self, stored: Checkpoint) -> None:
         """Takes up the stored base flow, and sees that it still is one."""
-        session, gauge = self.session, self.session.job.gauge
-        session.strides.restore(stored.values["progress"] | {"corrected": False, "settling": False})
-        session.strides.flat = False
-        session.keeper.seconds = stored.values["seconds"]
+        session, monitor = self.session, self.session.job.monitor
+        session.strides.restore(stored.values["parts"]["scheme"])
+        session.strides.corrected = session.strides.settling = session.strides.flat = False
+        session.checkpointer.seconds = stored.values["seconds"]
         session.note(f"resuming from {stored.path}")
         base, tol = self._stored_base(stored), stored.values["settings"]["tol"]
-        gauge.measure(base)
-        session.strides.resume(base, None, tolerances(tol, gauge))
-        spans = Spans(session.driver, session.strides, session.layout.description, _Unpaced())
+        monitor.measure(base)
+        session.strides.resume(base, None, tolerances(tol, monitor))
+        spans = Spans(session.strides, session.layout.description, _NoLimit())
         step, count = session.strides.step, max(session.strides.check_steps, 1)
         for _ in range(_TRIALS):
-            image = spans.run(base, count, tolerances(tol, gauge))
+            image = spans.run(base, count, tolerances(tol, monitor))
             session.strides.step = step
             rates = np.inf if image is None else spans.last_record[FIRST_RESIDUAL:]
-            if (now := np.max(gauge.factors * rates)) <= SAME_PROBLEM * max(tol, gauge.rounding):
+            if (now := np.max(monitor.factors * rates)) <= SAME_PROBLEM * max(
+                tol, monitor.rounding
+            ):
                 return
         raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
 
@@ -154,21 +149,21 @@ class Sequel(ABC):
         if not self._has_begun():
             return None
         values, arrays = self._save(brief)
-        return values | {"version": VERSION, "figures": self.base_figures}, arrays
+        return values | {"figures": self.base_figures}, arrays
 
     def salvage(self, brief: bool = False) -> None:
         if self._under_way:
-            self.annex.save(brief)
+            self.recorder.save(brief)
         else:
             self.session.salvage()
 
     def flush(self) -> None:
         self.session.flush()
-        self.annex.flush()
+        self.recorder.flush()
 
     def clean_up(self) -> None:
         self.session.clean_up()
-        self.annex.flush()
+        self.recorder.flush()
 
     def figures(self) -> dict[str, Any]:
         session = self.session
@@ -212,7 +207,7 @@ class Sequel(ABC):
     def _figures(self) -> dict[str, Any]: ...
 
 
-class _Unpaced:
+class _NoLimit:
     def allow(self) -> int:
         return 1000
 

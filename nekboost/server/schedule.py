@@ -38,7 +38,7 @@ def handling_stop_signals(handler: Callable[[int], None]) -> Iterator[None]:
             signal.signal(number, action)
 
 
-class Pacer:
+class Schedule:
     """Keeps orders short enough that a warning or a time limit is acted on in time."""
 
     def __init__(

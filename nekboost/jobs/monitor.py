@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nekboost.maps.map import Map, Steps
+from nekboost.maps.steps import Steps
+from nekboost.maps.strides import Strides
 from nekboost.state.messages import DT, FIRST_RESIDUAL, Vector
 from nekboost.state.saved import Saved
-from nekboost.state.scales import LEAST_VARIATION, Scales, or_one
+from nekboost.state.scales import LEAST_VARIATION, Scales, WorkingSizes, or_one
 
 #: From one step to the next, the residual of one problem grows by less than this factor.
 SAME_PROBLEM = 3
@@ -19,10 +20,12 @@ _RUNAWAY = 1e6
 #: A resolved flow changes by less than this share of its level in a step.
 _EXPLOSIVE = 0.01
 #: Changes per step below this share of a field's level are rounding errors.
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
+#: The steps that a fluid at rest is taken to need to cross the domain.
+LONGEST_CROSSING = 1.6e5
 
 
-class Gauge(Saved):
+class Monitor(Saved):
     """The residual depends on the present state alone; the rest serves tuning and safeguards."""
 
     residual: float = math.inf
@@ -30,18 +33,16 @@ class Gauge(Saved):
     rates: Sequence[float] = ()
     #: The length of the path that each field has travelled in this stride.
     path: Sequence[float] = ()
-    #: The size of each field, and the step of that look.
-    scales: Sequence[float] = ()
-    scaled_at: int = 0
-    #: The highest size of the velocity, or of a solver's only field.
-    top_speed: float = 0.0
+    sizes: Sequence[float] = ()
     #: The RMS of each field: now, at its highest, and when it first was not zero.
     levels: Sequence[float] = ()
     top_levels: Sequence[float] = ()
     first_levels: Sequence[float] = ()
 
-    def __init__(self, norms: Scales, of: Map) -> None:
-        self.norms, self._map = norms, of
+    def __init__(self, norms: Scales, scheme: Strides) -> None:
+        self.norms, self._scheme, self.working = norms, scheme, WorkingSizes(~norms.is_scalar)
+        #: The chord of the last stride's path, and its length, relative to the fields' sizes.
+        self.shape = 0.0, 0.0
 
     def read(self, steps: Steps) -> Vector:
         """The residual of each step."""
@@ -57,24 +58,25 @@ class Gauge(Saved):
             paths = paths + record[FIRST_RESIDUAL:] * record[DT]
         self.path = paths.tolist()
 
-    def measure(self, state: Vector) -> tuple[float, float]:
-        """Updates the fields' sizes. Returns the chord of the stride's path, and its length."""
-        sizes, levels, changes = self.norms.measure(state, self._map.anchor)
-        self.top_speed = max(self.top_speed or (self.scales or [0.0])[0], float(sizes[0]))
-        self.scales, self.levels, self.scaled_at = sizes.tolist(), levels.tolist(), self._map.step
+    def sizes_at(self, state: Vector) -> Sequence[float]:
+        return self.working.follow(self.norms.measure(state, None).sizes)
+
+    def measure(self, state: Vector) -> None:
+        sizes, levels, changes = self.norms.measure(state, self._scheme.anchor)
+        self.sizes, self.levels = sizes.tolist(), levels.tolist()
         self.top_levels = np.maximum(levels, self.top_levels or 0.0).tolist()
         first = np.array(self.first_levels or 0.0)
         self.first_levels = np.where(first > 0, first, levels).tolist()
-        self.residual = self.residual_under(self.scales)
-        relative = 1 / or_one(self.working_sizes)
+        self.residual = self.residual_under(self.sizes)
+        relative = 1 / or_one(self.working.follow(sizes))
         path = np.multiply(self.path or 0.0, relative)
-        return float(np.linalg.norm(changes * relative)), float(np.linalg.norm(path))
+        self.shape = float(np.linalg.norm(changes * relative)), float(np.linalg.norm(path))
 
     def return_to(self, residual: float, sizes: Sequence[float]) -> None:
         """The run goes on from an earlier state."""
-        self.residual, self.rates, self.scales = residual, (), sizes or self.scales
+        self.residual, self.rates, self.sizes = residual, (), sizes or self.sizes
         self.levels = self.top_levels = ()
-        self.top_speed = 0.0
+        self.working.sizes = self.sizes
 
     def residual_under(self, sizes: Sequence[float]) -> float:
         """The last step's residual, had the fields these sizes."""
@@ -84,41 +86,32 @@ class Gauge(Saved):
 
     @property
     def factors(self) -> Vector:
-        return self.norms.residual_factors(self.scales)
+        return self.norms.residual_factors(self.sizes)
 
     @property
     def rounding(self) -> float:
         """The residual that rounding errors alone can make."""
-        change = _ROUNDING * float(max(self.factors * (self.levels or 0.0)))
-        return change / self._map.dt if self._map.dt else 0.0
+        change = ROUNDING * float(max(self.factors * (self.levels or 0.0)))
+        return change / self._scheme.dt if self._scheme.dt else 0.0
 
     @property
     def worst_field(self) -> str:
         return self.norms.names[int(np.argmax(self.factors * (self.rates or 0.0)))]
 
     @property
-    def working_sizes(self) -> Sequence[float]:
-        """For weights and tuning, where a flow that comes to rest must not count for ever more."""
-        if not self.scales or self.norms.is_scalar[0]:
-            return self.scales
-        return [max(self.top_speed, self.scales[0]), *self.scales[1:]]
-
-    @property
     def crossing_steps(self) -> float:
         """How many of the case's steps the flow needs to cross the domain; 0 without a flow."""
-        return self.steps_to_cross(self.working_sizes[0]) if self.scales else 0.0
-
-    def steps_to_cross(self, speed: float) -> float:
+        speed = self.working.sizes[0] if self.working.sizes else 0.0
         if self.norms.names[0] != "velocity" or not speed:
             return 0.0
-        return min(self.norms.extent / speed / self._map.dt, 1e5)
+        return min(self.norms.extent / speed / self._scheme.dt, LONGEST_CROSSING)
 
     def exploding(self, earlier_sizes: Sequence[float], factor: float) -> str:
         """A field that has outgrown its earlier size by `factor`, faster than any flow does."""
         if not (earlier_sizes and self.levels and self.rates):
             return ""
-        grown = np.array(self.scales) > factor * or_one(earlier_sizes)
-        fast = np.array(self.rates) * self._map.dt > _EXPLOSIVE * np.array(self.levels)
+        grown = np.array(self.sizes) > factor * or_one(earlier_sizes)
+        fast = np.array(self.rates) * self._scheme.dt > _EXPLOSIVE * np.array(self.levels)
         return self.norms.names[int(np.argmax(grown & fast))] if (grown & fast).any() else ""
 
     def take_vanishing(self) -> list[str]:
@@ -144,7 +137,7 @@ class Gauge(Saved):
     def runaway(self) -> str:
         """A uniform scalar that has grown so far that any rate would look small beside it."""
         for k, (level, first) in enumerate(zip(self.levels, self.first_levels, strict=False)):
-            uniform = self.scales[k] < 2 * LEAST_VARIATION * level
+            uniform = self.sizes[k] < 2 * LEAST_VARIATION * level
             if self.norms.is_scalar[k] and uniform and level > _RUNAWAY * first:
                 return self.norms.names[k]
         return ""

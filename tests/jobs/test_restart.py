@@ -19,7 +19,7 @@ def restarted(distance, **options):
 
 
 def started_again(result):
-    return any("taking it again" in note for note in result.notes)
+    return any("restarting at the scheme's order" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("stepping", ["auto", "strides"])

@@ -1,4 +1,4 @@
-"""What follows a run's base flow, in a folder with its own history and checkpoints."""
+"""The folder of an analysis, with its own history, checkpoints and field files."""
 
 import shutil
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nekboost.jobs.steady.stopping import Limits
-from nekboost.maps.map import Steps
+from nekboost.maps.steps import Steps
 from nekboost.server.session import Session
 from nekboost.state.messages import Order, Vector
 from nekboost.storage import checkpoint, records
@@ -18,8 +18,8 @@ from nekboost.storage.checkpoint import Checkpoint, Snapshot
 Contents = Callable[[bool], tuple[dict[str, Any], dict[str, Vector]] | None]
 
 
-class Annex:
-    """The job's `Logbook`, and its maps' `Pace`. A checkpoint needs no solver."""
+class Recorder:
+    """The job's `Logbook`, and its maps' `StepLimit`. A checkpoint needs no solver."""
 
     def __init__(
         self,
@@ -30,7 +30,11 @@ class Annex:
         on_saved: Callable[[], None],
     ) -> None:
         self._session, self.folder, self._contents = session, folder, contents
-        self._strides, self._shards, self._pacer = session.strides, session.shards, session.pacer
+        self._strides, self._shards, self._schedule = (
+            session.strides,
+            session.shards,
+            session.schedule,
+        )
         self._limits = Limits(self._strides, session.settings, session.layout.description)
         self._columns, self._on_saved = columns, on_saved
         self._history = records.History(folder, ["step", "residual", *columns])
@@ -39,7 +43,7 @@ class Annex:
         #: Steps that are left for the last words of a run that --max-steps ends.
         self.reserve = 0
         #: Whether limits and signals are obeyed.
-        self.paced = True
+        self.limited = True
         #: The last row of the history.
         self.latest: dict[str, float] = {}
 
@@ -66,16 +70,16 @@ class Annex:
         self.save(brief=True)
 
     def count(self, steps: Steps) -> None:
-        self._pacer.after_steps(len(steps.records), steps.seconds)
+        self._schedule.after_steps(len(steps.records), steps.seconds)
         self._session.on_steps()
 
     def allow(self) -> int:
-        step, most = self._strides.step, self._pacer.most_steps(self._strides.step)
-        if not self.paced and not self._strides.exhausted:
+        step, most = self._strides.step, self._schedule.most_steps(self._strides.step)
+        if not self.limited and not self._strides.exhausted:
             return most
-        if end := self._limits.reached(self.reserve) or self._pacer.stop:
+        if end := self._limits.reached(self.reserve) or self._schedule.stop:
             raise end
-        if self._pacer.checkpoint_due(step) and step != self._saved_step:
+        if self._schedule.checkpoint_due(step) and step != self._saved_step:
             self.save()
         return int(min(most, self._limits.steps_left - self.reserve))
 
@@ -84,11 +88,11 @@ class Annex:
 
     def save(self, brief: bool = False) -> None:
         session = self._session
-        with self._pacer.checkpointing():
+        with self._schedule.checkpointing():
             if not (contents := self._contents(brief)):
                 return
-            values, arrays = contents
-            values |= {"settings": session.settings.to_json(), "progress": self._strides.save()}
+            (values, arrays), parts = contents, {"scheme": self._strides.save()}
+            values |= {"settings": session.settings.to_json(), "parts": parts}
             self._shards.by_leader(lambda: self._history.flush(durably=True))
             snapshot = Snapshot(values | {"seconds": session.seconds()}, arrays)
             self.path = checkpoint.save(self.folder, snapshot, session.layout, self._shards, None)

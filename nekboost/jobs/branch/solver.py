@@ -1,0 +1,149 @@
+"""Brings a predicted point onto the branch, and verifies it by the same rule as `run`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nekboost.acceleration.preconditioner import Preconditioner
+from nekboost.jobs.branch.points import Metric, Point
+from nekboost.jobs.journal import Logbook, Read
+from nekboost.jobs.monitor import Monitor
+from nekboost.jobs.solving.corrector import Calibration, Corrector
+from nekboost.jobs.solving.history import History
+from nekboost.jobs.steady.tolerances import InnerTolerances
+from nekboost.jobs.steady.verification import Verification
+from nekboost.maps.family import Family
+from nekboost.maps.steps import Steps
+from nekboost.settings import Settings
+from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.saved import Saved
+
+#: The preconditioner holds this many full histories.
+WINDOWS_REMEMBERED = 2
+_MOST_FAILURES, _MOST_MISSED_CHECKS = 2, 6
+
+
+class PointSolver(Saved):
+    #: The prediction at hand, as its parameter and its reach.
+    task: Sequence[float] = ()
+    #: The norm of the map's change at the last prediction.
+    first_norm: float = 0.0
+
+    def __init__(self, family: Family, settings: Settings, window: int, log: Logbook) -> None:
+        self._family, self._log, self._tol = family, log, settings.tol
+        scheme, norms = family.spans.strides, family.norms
+        self._history = history = History(family.layout, norms, Settings(), each_step=False)
+        self._sizes, self._calibration = np.empty(0), Calibration()
+        sizes = family.size, history.measured, WINDOWS_REMEMBERED * window
+        self._preconditioner = Preconditioner(*sizes, norms.shards.sum)
+        self.corrector = Corrector(history, lambda _: self._sizes.tolist(), self._preconditioner)
+        self.corrector.window = window
+        self._monitor = Monitor(norms, scheme)
+        self._tolerances = InnerTolerances(scheme, self._monitor, settings)
+        self._verification = Verification(scheme, self._monitor, self._tolerances, self._record)
+        self.parts: dict[str, Saved] = {"solver": self, "calibration": self._calibration}
+        #: Of the point last returned: its whole state, and its residual.
+        self.state: Vector = np.empty(0)
+        self.residual = math.inf
+
+    def use_strides(self) -> None:
+        self._family.stokes_dt = 0.0
+        self.reset()
+        self._calibration.reset()
+        self._preconditioner.forget()
+
+    def solve(
+        self, guess: Point, normal: Point | None, metric: Metric, reach: float
+    ) -> Point | None:
+        """A verified point in the plane through `guess`, no further from it than `reach`.
+
+        Without a normal, the parameter stays as it is.
+        """
+        corrector, family, point_at = self.corrector, self._family, metric.plane(guess, normal)
+        start = corrector.lowest if self.task == [guess.value, reach] else guess.state
+        self.task, self._sizes, relaxation = (
+            [guess.value, reach],
+            metric.sizes,
+            corrector.relaxation,
+        )
+        corrector.reset()
+        corrector.relaxation, self._calibration.checked = relaxation, math.inf
+        corrector.begin(start)
+        corrector.expect(self.first_norm / 30)
+        found, failures, missed_checks, lowest = None, 0, 0, math.inf
+        while not found and failures < _MOST_FAILURES and missed_checks < _MOST_MISSED_CHECKS:
+            point, earlier = point_at(corrector.point), corrector.failures
+            change = family.change(point.state, point.value, metric.sizes, corrector.resolution)
+            norm = math.inf if change is None else corrector.norm(change)
+            self.first_norm = norm if lowest == math.inf > norm else self.first_norm
+            self._log.add_row(norm * self._calibration.ratio, parameter=point.value)
+            if norm < lowest:
+                lowest = norm
+                if metric.length(point - guess) > reach:
+                    break
+                if self._calibration.meets(norm, self._tol):
+                    found = point if self._verify(point, norm) else None
+                    missed_checks += 1
+            if found:
+                corrector.learn_from(self._history)
+            elif corrector.tell(change) and metric.length(point - guess) > reach:
+                break
+            failures += corrector.failures > earlier
+        self.task = ()
+        self._history.drop()
+        return found
+
+    def _verify(self, point: Point, norm: float) -> bool:
+        self.residual = self._residual(point, self._calibration.ratio * norm or self._tol)
+        self._calibration.record(norm, self.residual)
+        return self.residual <= self._tol
+
+    def _residual(self, point: Point, expected: float) -> float:
+        """On the case's own scheme. Above the tolerance, unless the point is verified."""
+        family, monitor, scheme = self._family, self._monitor, self._family.spans.strides
+        self.state = family.layout.whole(point.state)
+        if not scheme.check_steps:
+            family.spans.run(self.state, 1, ())
+            return float(family.spans.last_record[FIRST_RESIDUAL])
+        family.spans.limit.allow()
+        scheme.adopt(self.state)
+        monitor.measure(self.state)
+        tolerances = self._tolerances.for_verifying(min(expected, self._tol))
+        self._record(steps := scheme.check(scheme.check_steps, tolerances))
+        family.spans.dt = scheme.dt
+        if steps.trouble or len(steps.records) < scheme.check_steps:
+            return math.inf
+        if monitor.residual <= self._tol:
+            scheme.begin_check()
+            if not self._verification.holds(monitor.residual, math.inf):
+                return max(1.1 * self._tol, monitor.residual)
+            self.state = scheme.result()
+        return monitor.residual
+
+    def _record(self, steps: Steps) -> Vector:
+        self._family.spans.limit.count(steps)
+        return self._monitor.read(steps)
+
+    def export(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
+        """The history at hand goes into the stored preconditioner, and not into this one."""
+        known, corrector, history = self._preconditioner, self.corrector, self._history
+        rows = [] if brief else [(known.steps, known.probes)]
+        if rows and not corrector.shift:
+            rows.append(known.rows_from(history.kernel, history.weights, corrector.relaxation))
+        arrays = {"best": corrector.lowest} if self.task else {}
+        for k, (steps, probes) in enumerate(rows):
+            arrays |= {f"steps{k}": steps, f"probes{k}": probes} if len(steps) else {}
+        return {"ranks": [len(s) for s, _ in rows], "relaxation": corrector.relaxation}, arrays
+
+    def take_up(self, values: dict[str, Any], read: Read) -> None:
+        self.corrector.relaxation, size = values["relaxation"], self._family.size
+        if self.task:
+            self.corrector.lowest = np.empty(size)
+            read("best", self.corrector.lowest)
+        for k, rank in enumerate(values["ranks"]):
+            if rank:
+                read(f"steps{k}", steps := np.empty((rank, size), np.float32))
+                read(f"probes{k}", probes := np.empty((rank, self._history.measured), np.float32))
+                self._preconditioner.append(steps, probes)

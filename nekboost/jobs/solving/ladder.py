@@ -1,0 +1,149 @@
+"""Whose turn it is. A method keeps it while it gains a decade for each allowance of work."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from nekboost.jobs.solving.method import Context, Method
+from nekboost.jobs.solving.stokes import StokesMethod
+from nekboost.jobs.solving.strides import StrideMethod
+from nekboost.maps.steps import Steps
+from nekboost.state.messages import Vector
+from nekboost.state.saved import Saved
+
+#: In the order of preference. The last always applies, and never gives up.
+METHODS = (StokesMethod, StrideMethod)
+
+#: In Helmholtz iterations: a pressure iteration, and the rest of a step for each array solved for.
+_PRESSURE_ITERATION, _REST_OF_STEP = 4, 8
+#: With no projection space yet, the first steps take this many times the usual iterations.
+_FIRST_STEPS = 4
+#: Strides need a few crossings of the domain for the whole way, and seldom fewer steps than this.
+_CROSSINGS, _FEWEST_STEPS = 3, 1500
+#: The share of that for a method whose steady state is not quite the case's.
+_INEXACT_SHARE = 0.1
+
+
+class Ladder(Saved):
+    turn: str = METHODS[-1].KEY
+    #: The method has begun its turn; and the case's own scheme has the next steps.
+    begun: bool = False
+    handed_over: bool = True
+    #: The methods that have had a turn, and those that get no further one.
+    tried: Sequence[str] = ()
+    spent: Sequence[str] = ()
+    #: How many steps of its own each method has taken.
+    steps: dict[str, int] = {kind.KEY: 0 for kind in METHODS[:-1]}
+    #: The work of one of the case's own steps.
+    step_work: float = 0.0
+    #: The residual at which the last decade was gained, and the work since.
+    decade_residual: float = math.inf
+    work: float = 0.0
+    #: Doubles with each round, so that a slow method still gets to finish.
+    allowance_factor: float = 1.0
+
+    def __init__(self, context: Context, on_new_turn: Callable[[], None]) -> None:
+        self._context, self._on_new_turn = context, on_new_turn
+        #: Why methods that were asked for do not apply.
+        self.notes: list[str] = []
+        self.methods: dict[str, Method] = {
+            kind.KEY: kind(context) for kind in METHODS if kind.applies(context, self.notes)
+        }
+        self.last = self.methods[METHODS[-1].KEY]
+        self._rest = _REST_OF_STEP * len(context.layout.description.with_role("field"))
+
+    @property
+    def method(self) -> Method:
+        return self.methods.get(self.turn, self.last)
+
+    @property
+    def on_last_rung(self) -> bool:
+        return self.method is self.last
+
+    @property
+    def favourite(self) -> Method:
+        """The first method that has not lost a turn."""
+        lost = {*self.tried, *self.spent} - {self.turn}
+        return next((m for key, m in self.methods.items() if key not in lost), self.last)
+
+    def start_over(self) -> None:
+        steps = self.steps
+        for part in (self, *self.methods.values(), self._context.corrector):
+            part.reset()
+        self.steps = steps
+        self._context.history.drop()
+
+    def interrupt(self) -> None:
+        """The state has been replaced, so the method must begin anew."""
+        self.begun = False
+        self._context.history.kernel.reset()
+
+    def keep_exact_methods(self) -> None:
+        self.spent = [key for key, method in self.methods.items() if not method.is_exact]
+
+    def add_work(self, steps: Steps) -> None:
+        helmholtz, pressure = steps.work
+        iterations, count = helmholtz + _PRESSURE_ITERATION * pressure, len(steps.records)
+        self.work += iterations + self._rest * count
+        if count and not self.step_work:
+            self.step_work = self._rest + iterations / count / _FIRST_STEPS
+
+    def advance(self) -> None:
+        """One step of a method that has not handed over."""
+        method = self.method
+        self.add_work(steps := method.advance())
+        self.steps = self.steps | {self.turn: self.steps.get(self.turn, 0) + len(steps.records)}
+        if failure := method.failure():
+            self.step_down(failure, for_good=True)
+        elif self._is_slow():
+            self.step_down("they gain too little for their work")
+        elif method.is_ready():
+            self.handed_over = True
+            method.hand_over()
+
+    def go_on(self, state: Vector) -> None:
+        """From a state that the case's own scheme has just reached."""
+        context, first = self._context, self._next_after(self.last)
+        if self.on_last_rung and first is not self.last:
+            again = first.KEY in self.tried
+            if context.scheme.step >= context.settings.start and (not again or self._is_slow()):
+                why = f" again, since {self.last.NAME} gain too little" * again
+                self._pass_to(first, f"taking {first.NAME}{why}")
+        if self.begun:
+            self.method.review(state)
+            if failure := self.method.failure():
+                self.step_down(failure, for_good=True)
+        if not self.begun:
+            self.method.begin(state)
+        self.begun, self.handed_over = True, self.method.is_ready()
+        if not self.handed_over:
+            context.scheme.begin(state, corrected=False)
+
+    def step_down(self, reason: str, for_good: bool = False) -> None:
+        method, following = self.method, self._next_after(self.method)
+        if not self.handed_over:
+            method.hand_over()
+        self.spent = [*self.spent, *[method.KEY] * for_good]
+        self.allowance_factor *= 2 if following is self.last else 1
+        self._pass_to(following, f"leaving {method.NAME} for {following.NAME}: {reason}")
+
+    def _next_after(self, method: Method) -> Method:
+        keys = list(self.methods)
+        later = keys[(keys.index(method.KEY) + 1) % len(keys) :]
+        return self.methods[next(key for key in later if key not in self.spent)]
+
+    def _pass_to(self, method: Method, note: str) -> None:
+        self._context.journal.note(note)
+        self._context.history.drop()
+        self._context.corrector.release()
+        self.turn, self.tried = method.KEY, sorted({*self.tried, method.KEY})
+        self.begun, self.handed_over = False, True
+        self.decade_residual, self.work = math.inf, 0.0
+        self._on_new_turn()
+
+    def _is_slow(self) -> bool:
+        context, method = self._context, self.method
+        if (residual := method.residual()) < self.decade_residual / 10:
+            self.decade_residual, self.work = residual, 0.0
+        steps = max(_CROSSINGS * context.monitor.crossing_steps, _FEWEST_STEPS)
+        allowance = steps * self.allowance_factor * (1.0 if method.is_exact else _INEXACT_SHARE)
+        return self.work > allowance * self.step_work and context.settings.stepping != method.KEY

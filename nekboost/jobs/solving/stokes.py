@@ -1,0 +1,160 @@
+"""The corrector on Stokes steps: their length, and when the case's own scheme checks them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nekboost.acceleration import BoostConv
+from nekboost.jobs.monitor import LONGEST_CROSSING, SAME_PROBLEM
+from nekboost.jobs.solving.corrector import WINDOW, Calibration
+from nekboost.jobs.solving.method import STATE_COPIES, Context, Method
+from nekboost.maps.family import Family
+from nekboost.maps.steps import Steps
+from nekboost.maps.stokes import StokesSteps
+from nekboost.state.description import REBUILD
+from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.scales import or_one, out_of_proportion
+
+#: A step spans from this share of the time to cross the domain up to all of it: as much as
+#: Helmholtz solves of so many iterations pay for.
+_SHORTEST, _ITERATIONS = 1 / 16, 28
+#: The residual falls by at most this between checks: if it is the case's own, and if not.
+_FALL_IF_EXACT, _FALL_IF_INEXACT = 300, 10
+_MOST_FAILURES = 6
+
+
+class StokesMethod(Method):
+    KEY, NAME = "stokes", "Stokes steps"
+
+    dt: float = 0.0
+    #: Helmholtz iterations in the last step, for each array.
+    iterations: float = 0.0
+    #: The residual of the cycle's best point, on the Stokes step itself.
+    lowest: float = math.inf
+    #: Each field's rate on the case's own scheme, at the last check.
+    checked_rates: Sequence[float] = ()
+    missed_checks: int = 0
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, WINDOW)
+        self._corrector, self._monitor = context.corrector, context.monitor
+        self._map = StokesSteps(context.scheme, context.monitor.norms.cell)
+        self._calibration, self._size = Calibration(), context.layout.size_of(self.blocks)
+        self.is_exact = context.layout.description.dt_free
+        self.parts = {"map": self._map, "calibration": self._calibration}
+
+    @classmethod
+    def applies(cls, context: Context, notes: list[str]) -> bool:
+        """A command that tunes the paper's iteration gets that one, unless it says otherwise."""
+        settings, description = context.settings, context.layout.description
+        tuned = (settings.method, settings.every, settings.step_length, settings.inner_tolerances)
+        untuned = tuned == ("robust", 1, 1.0, "follow") and not settings.conflict_with_stokes()
+        asked = settings.stepping == cls.KEY
+        wanted = asked or (settings.stepping == "auto" and untuned)
+        if wanted and not description.can("stokes"):
+            if description.kind == "nek5000":
+                notes.append(f"taking strides; Stokes steps are faster, but work only {REBUILD}")
+            elif asked:
+                notes.append("this solver has no Stokes steps: taking strides")
+        return wanted and description.can("stokes")
+
+    def bytes_needed(self, window: int) -> int:
+        context, size = self.context, self._size
+        single, measured = context.settings.method == "robust", context.history.measured
+        states = STATE_COPIES * context.layout.size + (len(self._corrector.ARRAYS) + 1) * size
+        return 8 * states + BoostConv.bytes_needed(size, window, measured, single_precision=single)
+
+    def begin(self, state: Vector) -> None:
+        self._corrector.window = self.window
+        self._corrector.begin(state[: self._size])
+        self._calibration.reset()
+        self.checked_rates = self._monitor.rates
+
+    def advance(self) -> Steps:
+        corrector, calibration = self._corrector, self._calibration
+        corrector.window = self.window
+        if corrector.point_is == "base":
+            self._choose_dt()
+            self._map.reset()
+        factors = self._monitor.norms.residual_factors(self.context.history.sizes)
+        steps, change = self._apply(corrector.point)
+        self.iterations = steps.work[0] / len(self.context.history.measured_blocks)
+        residuals = (steps.records[:, FIRST_RESIDUAL:] * factors).max(axis=1)
+        if corrector.tell(change):
+            self.lowest = float(residuals[0])
+        if not calibration.ratio and change is not None:
+            calibration.record(self.lowest, self._monitor.residual)
+        self.context.journal.add_steps(steps, residuals * (calibration.ratio or 1.0))
+        return steps
+
+    def is_ready(self) -> bool:
+        calibration = self._calibration
+        fall = _FALL_IF_EXACT if self.is_exact else _FALL_IF_INEXACT
+        meets = calibration.meets(self.lowest, self.context.settings.tol)
+        return bool(calibration.ratio) and (meets or fall * self.lowest <= calibration.checked)
+
+    def hand_over(self) -> None:
+        self.context.scheme.adopt(self.context.layout.whole(self._corrector.lowest))
+
+    def review(self, state: Vector) -> None:
+        monitor, fall = self._monitor, self._calibration.checked / (self.lowest or math.inf)
+        before = float(np.max(monitor.factors * (self.checked_rates or math.inf)))
+        missed = monitor.residual * fall ** (1 / 3) > before
+        self.missed_checks = self.missed_checks + 1 if missed else 0
+        if missed or out_of_proportion(monitor.working.sizes, self.context.history.sizes):
+            self.begin(state)
+        else:
+            self.checked_rates = monitor.rates
+            self._calibration.record(self.lowest, monitor.residual)
+
+    def residual(self) -> float:
+        ratio = self._calibration.ratio
+        return self.lowest * ratio if ratio else self._monitor.residual
+
+    def failure(self) -> str:
+        if self.missed_checks > self.is_exact:
+            return "their steady state is not quite that of the case's own scheme"
+        return "they gain nothing more" * (self._corrector.failures >= _MOST_FAILURES)
+
+    def mismatch(self) -> str:
+        corrector, scheme, step = self._corrector, self.context.scheme, self.context.scheme.step
+        if corrector.point_is == "base":
+            return ""
+        saved = self._map.save()
+        self._map.reset()
+        _, change = self._apply(corrector.lowest)
+        self._map.restore(saved)
+        scheme.step = step
+        self.hand_over()
+        limit = SAME_PROBLEM * corrector.norm(corrector.lowest_change)
+        same = change is not None and corrector.norm(change) <= limit
+        return "" if same else "the first residual after resuming is several times the one saved"
+
+    def pass_on(self, family: Family) -> bool:
+        if self.is_exact:
+            family.stokes_dt = self.dt or max(_SHORTEST * self._crossing, self.context.scheme.dt)
+        return self.is_exact and bool(self.dt)
+
+    @property
+    def _crossing(self) -> float:
+        return (self._monitor.crossing_steps or LONGEST_CROSSING) * self.context.scheme.dt
+
+    def _apply(self, state: Vector) -> tuple[Steps, Vector | None]:
+        sizes = or_one(self.context.history.sizes)
+        return self._map.apply(state, self.dt, self._corrector.resolution, sizes)
+
+    def _choose_dt(self) -> None:
+        corrector, own_dt, earlier = self._corrector, self.context.scheme.dt, self.dt
+        paid_for = earlier * (_ITERATIONS / max(self.iterations, 1.0)) ** 2
+        dt = max(min(paid_for, 2 * earlier, self._crossing), _SHORTEST * self._crossing)
+        if self._calibration.ratio and corrector.next_shift:
+            # A step much longer than the implicit one that it serves only costs more.
+            dt = min(dt, 2 * earlier / corrector.next_shift)
+        self.dt = max(dt, own_dt)
+        if self._calibration.ratio:
+            corrector.expect(corrector.last_change * min(1, self.dt / earlier))
+        else:
+            # The change is at least that of one of the case's own steps.
+            sizes = or_one(self.context.history.sizes)
+            corrector.expect(float(np.max(self._monitor.rates / sizes)) * sizes[0] * own_dt)
