@@ -19,8 +19,8 @@ import numpy as np
 
 from nekboost.nek import blasius
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import lobatto_points
 from nekboost.nek.field_writer import write_field
+from nekboost.state.basis import lobatto_points
 
 REYNOLDS = 500.0
 LX1 = 8

@@ -1,7 +1,9 @@
-"""Numbers, durations and sizes as people type them."""
+"""Numbers, durations and sizes as people type and read them."""
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 _SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _BYTES = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
@@ -74,3 +76,9 @@ def format_size(count: float) -> str:
         if count >= unit:
             return f"{count / unit:.1f} {letter.upper()}iB"
     return f"{count:.0f} bytes"
+
+
+def format_eigenvalue(mode: Mapping[str, Any], digits: int = 7) -> str:
+    """Of a mode as `modes.json` lists it. It stands for its conjugate too."""
+    omega = mode["angular_frequency"]
+    return f"{mode['growth_rate'] + 0.0:.{digits}g}" + f" ± {omega:.{digits}g}i" * bool(omega)

@@ -8,8 +8,8 @@ import numpy as np
 
 from nekboost.cases.folder import require_positive, write_plane_case
 from nekboost.errors import NekboostError
-from nekboost.nek.field_basis import lobatto_points
 from nekboost.nek.mesh import box_mesh
+from nekboost.state.basis import lobatto_points
 
 _PRANDTL = 0.71
 _COURANT = 0.4

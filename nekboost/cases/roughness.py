@@ -17,8 +17,8 @@ from nekboost.cases.folder import write_case
 from nekboost.cases.roughness_mesh import Domain, Resolution, roughness_mesh
 from nekboost.errors import NekboostError
 from nekboost.nek import blasius
-from nekboost.nek.field_basis import lobatto_points
 from nekboost.nek.mesh import Mesh
+from nekboost.state.basis import lobatto_points
 
 
 @dataclass(frozen=True)

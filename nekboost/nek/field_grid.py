@@ -8,10 +8,10 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import lobatto_points, resample
 from nekboost.nek.field_header import read_header
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh_reader import SIDE_OF_FACE, MeshFile, is_mesh_file, read_mesh
+from nekboost.state.basis import lobatto_points, resample
 
 _OUTPUT_NAME = re.compile(r"(.*)\.f(\d{5,})")
 # Nek5000's twelve edges, as the (r, s, t) of their ends; 0 is the low side and 1 the high.

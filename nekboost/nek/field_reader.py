@@ -10,9 +10,9 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import apply_everywhere, interpolation_matrix, lobatto_points
 from nekboost.nek.field_header import HEADER_BYTES, FieldHeader, read_all_headers
 from nekboost.nek.field_writer import header_text
+from nekboost.state.basis import apply_everywhere, interpolation_matrix, lobatto_points
 
 
 def read_field(path: str | Path) -> Field:

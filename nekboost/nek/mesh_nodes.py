@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from nekboost.errors import NekboostError
-from nekboost.nek.field_basis import lobatto_points, resample
 from nekboost.nek.field_grid import mesh_coordinates
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh_reader import is_mesh_file, read_mesh
 from nekboost.nek.par import case_files, read_par, session_name
 from nekboost.nek.usr_source import Source, Statement, flatten
+from nekboost.state.basis import lobatto_points, resample
 
 _SET_UP = re.compile(r"subroutineusrdat[23]?(\(\))?")
 _END = re.compile(r"end(subroutine\w*)?")

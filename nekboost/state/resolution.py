@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from nekboost.state.basis import apply_everywhere, lobatto_points, modal_matrix
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
@@ -21,13 +22,10 @@ def unresolved_share(
     count = round(description.mass_points ** (1 / dimensions)) if dimensions > 1 else 0
     if count < _FEWEST_POINTS or count**dimensions != description.mass_points:
         return 0.0
-    nodes = np.r_[-1, legendre.Legendre.basis(count - 1).deriv().roots().real, 1]
-    basis, kept = legendre.legvander(nodes, count - 1), math.ceil(0.75 * (count - 1))
-    low_pass = basis[:, :kept] @ np.linalg.inv(basis)[:kept]
+    nodes, kept = lobatto_points(count), math.ceil(0.75 * (count - 1))
+    low_pass = legendre.legvander(nodes, kept - 1) @ modal_matrix(nodes)[:kept]
     fields = vector[: weights.size]
-    smooth = fields.reshape(-1, *[count] * dimensions)
-    for _ in range(dimensions):
-        smooth = np.moveaxis(smooth @ low_pass.T, -1, 1)
+    smooth = apply_everywhere(low_pass, fields.reshape(-1, *[count] * dimensions), dimensions)
     parts = fields - smooth.ravel(), fields
     fine, whole = shards.sum([weights @ np.abs(part) ** 2 for part in parts])
     return math.sqrt(fine / whole)

@@ -98,6 +98,7 @@ def _migrate_run(values: Values, flat: Values) -> dict[str, str]:
         parts["history"]["options"] = options if values["history"] else None
         return {}
     parts["history"] |= {"sizes": flat["cycle_sizes"], "options": {"single_precision": True}}
+    parts["corrector"]["window"] = values["windows"]["stokes"]
     arrays = {f"corrector-{name}": f"stokes-{name}" for name in _CORRECTOR_ARRAYS}
     if flat["point_is"] == "iterate" and share == 1:
         return arrays

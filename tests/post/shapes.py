@@ -4,9 +4,9 @@ import numpy as np
 
 from nekboost.nek import blasius
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import lobatto_points
 from nekboost.post.reading.flow import Flow
 from nekboost.post.reading.fluid import Fluid
+from nekboost.state.basis import lobatto_points
 
 
 def box(edges, count):

@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial import legendre
 
 from nekboost.jobs.modes.mode import Mode, doubts, verdict
-from nekboost.nek.field_basis import lobatto_points
+from nekboost.state.basis import lobatto_points
 from nekboost.state.description import Block, Description
 from nekboost.state.layout import Layout
 from nekboost.state.resolution import unresolved_share

@@ -20,6 +20,7 @@ from nekboost.jobs.monitor import ROUNDING
 from nekboost.maps.family import Family
 from nekboost.maps.tangent import Tangent, disturbance_sizes
 from nekboost.outcomes import RunEnded, Status
+from nekboost.quantities import format_eigenvalue
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 from nekboost.state.scales import WorkingSizes
@@ -203,7 +204,8 @@ class Branch(Saved):
         self._last_modes, self.modes = modes.direct if self.TRACKS else (), None
         row["modes"] = [mode.to_json() for mode in modes.direct]
         row["mode_steps"], self.counted = scheme.step - self.counted, scheme.step
-        self._log.note(f"the leading eigenvalue at {self._at(row)} is {modes.direct[0]}")
+        leading = format_eigenvalue(row["modes"][0])
+        self._log.note(f"the leading eigenvalue at {self._at(row)} is {leading}")
         self._log.milestone()
 
     def _request(self) -> Request:

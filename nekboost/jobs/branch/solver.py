@@ -39,7 +39,7 @@ class PointSolver(Saved):
         sizes = family.size, history.measured, WINDOWS_REMEMBERED * window
         self._preconditioner = Preconditioner(*sizes, norms.shards.sum)
         self.corrector = Corrector(history, lambda _: self._sizes.tolist(), self._preconditioner)
-        self.corrector.window = window
+        self._window = window
         self._monitor = Monitor(norms, scheme)
         self._tolerances = InnerTolerances(scheme, self._monitor, settings)
         self._verification = Verification(scheme, self._monitor, self._tolerances, self._record)
@@ -70,7 +70,7 @@ class PointSolver(Saved):
         )
         corrector.reset()
         corrector.relaxation, self._calibration.checked = relaxation, math.inf
-        corrector.begin(start)
+        corrector.begin(start, self._window)
         corrector.expect(self.first_norm / 30)
         found, failures, missed_checks, lowest = None, 0, 0, math.inf
         while not found and failures < _MOST_FAILURES and missed_checks < _MOST_MISSED_CHECKS:

@@ -49,10 +49,6 @@ class Mode:
         """Of the eigenvalue, roughly."""
         return float(np.nanmax([self.residual, self.tolerance, self.checked_residual, self.bias]))
 
-    def __str__(self) -> str:
-        turning = f" ± {self.angular_frequency:.7g}i" if self.angular_frequency else ""
-        return f"{self.growth_rate:.7g}{turning}"
-
     def to_json(self) -> dict[str, Any]:
         rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}
         return rates | {name: getattr(self, name) for name in (*_PLAIN, "uncertainty")}

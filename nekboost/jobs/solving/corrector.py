@@ -39,6 +39,7 @@ class Corrector(Saved):
 
     #: What `point` is: the "base" of a cycle, a "probe" beside it, or an "iterate".
     point_is: str = "base"
+    window: int = WINDOW
     radius: float = _FIRST_RADIUS
     uses_shift: bool = False
     #: 1/σ.
@@ -69,15 +70,16 @@ class Corrector(Saved):
     ) -> None:
         """A preconditioner learns from each cycle without σ, and speeds up the later ones."""
         self._history, self._sizes_at, self._preconditioner = history, sizes_at, preconditioner
-        self._fields, self.window = slice(history.measured), WINDOW
+        self._fields = slice(history.measured)
         self.release()
 
     def release(self) -> None:
         self.point = self.base = self.base_change = self.lowest = self.lowest_change = np.empty(0)
 
-    def begin(self, state: Vector) -> None:
+    def begin(self, state: Vector, window: int) -> None:
         """A new cycle."""
-        self._history.start(self._sizes_at(state), self.window, single_precision=True)
+        self.window = window
+        self._history.start(self._sizes_at(state), window, single_precision=True)
         self.point = self.base = self.lowest = self.base_change = self.lowest_change = state
         self.point_is, self.cycle_steps, self.mispredictions = "base", 0, 0
 
@@ -194,7 +196,7 @@ class Corrector(Saved):
         if solved or not accepted:
             # A move that the radius has cut short says nothing of how far there is to go.
             self.uses_shift = not (accepted and is_small and self.last_change < self.base_norm / 2)
-        self.begin(self.lowest if accepted else self.base)
+        self.begin(self.lowest if accepted else self.base, self.window)
 
 
 class Calibration(Saved):

@@ -66,14 +66,12 @@ class StokesMethod(Method):
         return 8 * states + BoostConv.bytes_needed(size, window, measured, single_precision=single)
 
     def begin(self, state: Vector) -> None:
-        self._corrector.window = self.window
-        self._corrector.begin(state[: self._size])
+        self._corrector.begin(state[: self._size], self.window)
         self._calibration.reset()
         self.checked_rates = self._monitor.rates
 
     def advance(self) -> Steps:
         corrector, calibration = self._corrector, self._calibration
-        corrector.window = self.window
         if corrector.point_is == "base":
             self._choose_dt()
             self._map.reset()

@@ -9,7 +9,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from nekboost.nek.field_basis import (
+from nekboost.post.calculus.spectral import Metrics, SpectralMesh
+from nekboost.state.basis import (
     apply_along,
     derivative_matrix,
     interpolation_matrix,
@@ -17,7 +18,6 @@ from nekboost.nek.field_basis import (
     resample,
     tensor_weights,
 )
-from nekboost.post.calculus.spectral import Metrics, SpectralMesh
 
 _CURVE_SAMPLES = 41
 _SMOOTH = np.cos(np.radians(30))

@@ -5,9 +5,9 @@ from scipy.sparse import coo_matrix, diags
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from nekboost.nek.field_basis import apply_along, derivative_matrix, lobatto_rule, tensor_weights
 from nekboost.post.calculus.faces import shared_faces
 from nekboost.post.calculus.spectral import SpectralMesh
+from nekboost.state.basis import apply_along, derivative_matrix, lobatto_rule, tensor_weights
 
 
 def potential(mesh: SpectralMesh, gradient: np.ndarray) -> tuple[np.ndarray, float]:

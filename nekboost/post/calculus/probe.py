@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from nekboost.errors import NekboostError
-from nekboost.nek.field_basis import (
+from nekboost.post.calculus.spectral import SpectralMesh
+from nekboost.state.basis import (
     derivative_matrix,
     interpolation_matrix,
     lobatto_points,
     resample,
 )
-from nekboost.post.calculus.spectral import SpectralMesh
 
 _BLOCK = 16  # points that share one copy of their element's values
 _BATCH_VALUES = 400_000

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nekboost.errors import NekboostError
-from nekboost.nek.field_basis import apply_along, derivative_matrix, lobatto_rule, tensor_weights
+from nekboost.state.basis import apply_along, derivative_matrix, lobatto_rule, tensor_weights
 
 Elements = slice | np.ndarray
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import lobatto_points, resample
 from nekboost.post.calculus.probe import Probe
 from nekboost.post.calculus.spectral import SpectralMesh
+from nekboost.state.basis import lobatto_points, resample
 
 # Of an element's shortest extent: allows for 32-bit nodes, and for curved sides at another order.
 _SAME_ELEMENT = 1e-3

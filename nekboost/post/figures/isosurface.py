@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from skimage.measure import marching_cubes
 
-from nekboost.nek.field_basis import resample
 from nekboost.post.calculus.faces import Faces
 from nekboost.post.calculus.spectral import SpectralMesh
 from nekboost.post.figures.view import View
 from nekboost.post.quantities.analysis import Analysis
+from nekboost.state.basis import resample
 
 _TRIANGLE_BUDGET = 400_000
 _BATCH = 200  # elements

@@ -15,6 +15,7 @@ from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import default_level, draw_vortices
 from nekboost.post.quantities.analysis import Analysis, analyse
 from nekboost.post.reading.loading import load_flow
+from nekboost.quantities import format_eigenvalue
 from nekboost.storage.records import read_history, read_summary
 
 
@@ -40,7 +41,7 @@ def draw_panels(
             _draw_flow(axes[key], flow, level, view, f"({key}) {title}")
         if modes and mode:
             what = draw_mode_surfaces(axes["c"], flows[1], view, mode)
-            axes["c"].set_title(f"(c) Leading mode, λ = {_eigenvalue(modes.modes[0])}")
+            axes["c"].set_title(f"(c) Leading mode, λ = {format_eigenvalue(modes.modes[0], 4)}")
             axes["c"].text(1, 0, what, ha="right", size=9, transform=axes["c"].transAxes)
         _draw_residuals(axes[last], histories, f"({last}) Residual")
         figure.savefig(target, dpi=160)
@@ -73,11 +74,6 @@ def _draw_residuals(axes: Axes, histories: Sequence[tuple[Any, str]], title: str
     axes.set_title(title)
     axes.margins(x=0)
     axes.legend(loc="lower left")
-
-
-def _eigenvalue(mode: dict[str, Any]) -> str:
-    omega = mode["angular_frequency"]
-    return f"{mode['growth_rate']:.3g}" + f" ± {omega:.4g}i" * bool(omega)
 
 
 def _label(summary: dict[str, Any]) -> str:

@@ -8,11 +8,11 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import lobatto_points, resample
 from nekboost.nek.field_grid import sibling_with_coordinates, with_coordinates
 from nekboost.nek.field_reader import read_field
 from nekboost.post.calculus.spectral import SpectralMesh
 from nekboost.post.reading.loading import locate_field
+from nekboost.state.basis import lobatto_points, resample
 
 DIFF_VERSION = 1
 _SAME_MESH = 0.05  # of an element's size: allows for curved sides at another polynomial order

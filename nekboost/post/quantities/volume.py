@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.nek.field_basis import apply_everywhere, lobatto_points, modal_matrix, tensor_weights
 from nekboost.post.reading.flow import Flow
+from nekboost.state.basis import apply_everywhere, lobatto_points, modal_matrix, tensor_weights
 
 
 @dataclass(frozen=True, eq=False)

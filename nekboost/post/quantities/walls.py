@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nekboost.nek.field_basis import resample
 from nekboost.post.calculus.faces import Faces
 from nekboost.post.quantities.boundaries import AT_REST, sort_boundary
 from nekboost.post.reading.flow import Flow
+from nekboost.state.basis import resample
 
 _FINE = 64  # samples along a face, where its nodes are too few
 

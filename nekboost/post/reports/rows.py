@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from nekboost.quantities import format_eigenvalue
+
 Row = tuple[str, str]
 
 
@@ -41,18 +43,13 @@ def stability_rows(report: dict[str, Any]) -> list[Row]:
             state += ", NOT converged"
         elif "uncertainty" in mode:
             state += f", uncertainty {number(mode['uncertainty'], 2)}"
-        rows.append((f"Mode {count}", f"{_eigenvalue(mode)}, {state}"))
+        rows.append((f"Mode {count}", f"{format_eigenvalue(mode)}, {state}"))
         if "adjoint" in mode:
-            rows.append((f"Adjoint {count}", _eigenvalue(mode["adjoint"])))
+            rows.append((f"Adjoint {count}", format_eigenvalue(mode["adjoint"])))
         if peak := mode.get("wavemaker"):
             where = position(peak["max_at"], report)
             rows.append((f"Wavemaker {count}", f"at most {number(peak['max'], 3)}, at {where}"))
     return rows
-
-
-def _eigenvalue(mode: dict[str, Any]) -> str:
-    omega = mode["angular_frequency"]
-    return number(mode["growth_rate"], 7) + (f" ± {number(omega, 7)}i" if omega else "")
 
 
 def body_rows(body: dict[str, Any]) -> list[Row]:

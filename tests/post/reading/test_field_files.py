@@ -11,12 +11,12 @@ from pymech.neksuite import readnek, readre2
 
 from nekboost import NekboostError
 from nekboost.nek.field import Field
-from nekboost.nek.field_basis import resample
 from nekboost.nek.field_grid import mesh_coordinates
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.field_writer import write_field
 from nekboost.nek.mesh_reader import read_mesh
 from nekboost.post import load_flow
+from nekboost.state.basis import resample
 
 
 def write_as_nek(path, field, rows, order="<", word=8, part=0, parts=1, tail=""):
