@@ -127,7 +127,7 @@ def _finite(name: str, value: Any) -> float:
 
 def _follow(solver: FunctionSolver, kind: type[Branch], route: Route) -> Diagram:
     first = solver.converge()
-    family = Family(solver.spans, solver.layout, solver.norms, Parameter(_NAME, _NAME))
+    family = Family(solver.spans, solver.norms, Parameter(_NAME, _NAME))
     point_solver = PointSolver(family, Settings(tol=solver.tol), _WINDOW, solver)
     job = kind(family, point_solver, route, solver, lambda _, state: solver.shaped(state))
     status, message = str(first.status), f"No fixed point was found at the start. {first.message}"

@@ -70,7 +70,7 @@ def eigenmodes(
     base = solver.converge()
     if not base.converged:
         return _spectrum(solver, [], base.status, f"No fixed point was found. {base.message}")
-    job = Modes(solver.spans, solver.layout, solver.norms, solver.base, request, solver)
+    job = Modes(solver.spans, solver.norms, solver.base, request, solver)
     with np.errstate(over="ignore", invalid="ignore"):
         try:
             job.find_direct()

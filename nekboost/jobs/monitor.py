@@ -11,17 +11,17 @@ from nekboost.state.messages import DT, FIRST_RESIDUAL, Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import LEAST_VARIATION, Scales, WorkingSizes, or_one
 
-#: From one step to the next, the residual of one problem grows by less than this factor.
+#: A resume whose residual has grown by this is of another problem, which would go unnoticed.
 SAME_PROBLEM = 3
-#: A scalar that has shrunk to this share of its highest level may be on its way to zero.
+#: A scalar that has shrunk to this share is tried at zero: against its own size it never settles.
 _VANISHING = 1e-3
-#: No start is this far below the level of a uniform scalar that has a steady state.
+#: A uniform scalar that has grown by this has no steady state, but its rate would pass for small.
 _RUNAWAY = 1e6
-#: A resolved flow changes by less than this share of its level in a step.
+#: An explosion changes a field by this share in a step. Without it, any growth would count as one.
 _EXPLOSIVE = 0.01
-#: Changes per step below this share of a field's level are rounding errors.
+#: Changes per step below this share of a field's level are rounding errors, which never level off.
 ROUNDING = 1e-13
-#: The steps that a fluid at rest is taken to need to cross the domain.
+#: A fluid at rest takes so many steps to cross the domain, or a Stokes step would have no length.
 LONGEST_CROSSING = 1.6e5
 
 
@@ -53,10 +53,8 @@ class Monitor(Saved):
         return residuals
 
     def follow(self, steps: Steps) -> None:
-        paths = np.array(self.path or 0.0)
-        for record in steps.records:
-            paths = paths + record[FIRST_RESIDUAL:] * record[DT]
-        self.path = paths.tolist()
+        ways = (record[FIRST_RESIDUAL:] * record[DT] for record in steps.records)
+        self.path = sum(ways, np.array(self.path or 0.0)).tolist()
 
     def sizes_at(self, state: Vector) -> Sequence[float]:
         return self.working.follow(self.norms.measure(state, None).sizes)
@@ -95,10 +93,6 @@ class Monitor(Saved):
         return change / self._scheme.dt if self._scheme.dt else 0.0
 
     @property
-    def worst_field(self) -> str:
-        return self.norms.names[int(np.argmax(self.factors * (self.rates or 0.0)))]
-
-    @property
     def crossing_steps(self) -> float:
         """How many of the case's steps the flow needs to cross the domain; 0 without a flow."""
         speed = self.working.sizes[0] if self.working.sizes else 0.0
@@ -114,19 +108,17 @@ class Monitor(Saved):
         fast = np.array(self.rates) * self._scheme.dt > _EXPLOSIVE * np.array(self.levels)
         return self.norms.names[int(np.argmax(grown & fast))] if (grown & fast).any() else ""
 
-    def take_vanishing(self) -> list[str]:
-        """The fields that seem to decay to zero, each once for every thousandfold fall.
+    @property
+    def has_faded(self) -> bool:
+        """Since the last measurement, a method has seen a scalar shrink as if to zero."""
+        return bool(np.any(self.working.sizes < _VANISHING * np.array(self.sizes)))
 
-        Against its own size such a scalar never slows down, so it is steady only at zero.
-        """
+    def take_vanishing(self) -> list[str]:
+        """The fields that seem to decay to zero, each once for every thousandfold fall."""
         if not self.levels:
             return []
-        levels, tops, scalar = (
-            np.array(self.levels),
-            np.array(self.top_levels),
-            self.norms.is_scalar,
-        )
-        fading = scalar & (levels > 0) & (levels < _VANISHING * tops)
+        levels, tops = np.array(self.levels), np.array(self.top_levels)
+        fading = self.norms.is_scalar & (levels > 0) & (levels < _VANISHING * tops)
         # A scalar that the flow feeds is zero only if the flow is too.
         if fading.any() and (levels <= math.sqrt(_VANISHING) * tops).all():
             fading[:] = True

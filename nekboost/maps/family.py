@@ -3,7 +3,6 @@
 from nekboost.maps.spans import Spans
 from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.strides import step_tolerances
-from nekboost.state.layout import Layout
 from nekboost.state.messages import Order, Vector
 from nekboost.state.parameter import Parameter
 from nekboost.state.saved import Saved
@@ -15,7 +14,8 @@ class Family(Saved):
     stokes_dt: float = 0.0
     stride: int = 1
 
-    def __init__(self, spans: Spans, layout: Layout, norms: Scales, parameter: Parameter) -> None:
+    def __init__(self, spans: Spans, norms: Scales, parameter: Parameter) -> None:
+        layout = norms.layout
         self.spans, self.layout, self.norms, self._parameter = spans, layout, norms, parameter
         self._stokes = StokesSteps(spans.strides, norms.cell)
         self.size = layout.size_of(layout.description.with_role("field", "carried"))

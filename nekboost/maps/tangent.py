@@ -7,7 +7,8 @@ import numpy as np
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.spans import Spans
 from nekboost.maps.strides import LONG_STRIDE, LONGEST_STRIDE, POINTS_PASSED, SHARE_OF_CROSSING
-from nekboost.state.layout import Layout
+from nekboost.outcomes import RunEnded, Status
+from nekboost.state.description import REBUILD, Description
 from nekboost.state.messages import Vector
 from nekboost.state.noise import noise
 from nekboost.state.scales import Scales, or_one
@@ -30,6 +31,21 @@ _DIVERGENCE_FACTOR = 10
 _AT_REST = 0.01
 #: A state within this many tolerances of zero is only what converging has left over.
 _LEFTOVER = 1e3
+_OBSTACLES = {
+    "size": "SIZE leaves no room for Nek5000's linear solver. Set lpelt=lelt there, and rebuild.",
+    "pnpn": "Nek5000's linear solver is PnPn-2 only. Set lx2=lx1-2 in SIZE, and rebuild.",
+    "axisymmetric": "Nek5000 has no sound adjoint for axisymmetric cases. Leave out --adjoint.",
+    "scalars": "Nek5000's adjoint knows no scalar but the temperature. Switch the others off.",
+    "no_flow": "Nek5000's adjoint needs a case that solves for the flow. Leave out --adjoint.",
+}
+
+
+def require_adjoint(description: Description) -> None:
+    if not description.can("adjoint"):
+        why = f"it works only {REBUILD}." if description.kind == "nek5000" else "it needs Nek5000."
+    elif not (why := _OBSTACLES.get(description.adjoint_obstacle, description.adjoint_obstacle)):
+        return
+    raise RunEnded(Status.UNSUPPORTED, f"--adjoint cannot be had: {why}")
 
 
 def natural_stride(norms: Scales, speed: float, dt: float, cfl: float) -> int:
@@ -51,7 +67,8 @@ def disturbance_sizes(norms: Scales, state: Vector, dt: float, cfl: float) -> Ve
 
 
 class Tangent:
-    def __init__(self, spans: Spans, layout: Layout, norms: Scales, base: Vector) -> None:
+    def __init__(self, spans: Spans, norms: Scales, base: Vector) -> None:
+        layout = norms.layout
         self._spans, self._layout, self._norms, self._shards = spans, layout, norms, norms.shards
         self.base, self.size, cfl = base, base.size, spans.strides.cfl
         past = layout.description.history_steps

@@ -154,7 +154,7 @@ class BranchRun(Analysis):
 
     def _begin(self) -> None:
         session, recorder = self.session, self.recorder
-        family = Family(self.spans, session.layout, session.job.monitor.norms, self._parameter)
+        family = Family(self.spans, session.job.monitor.norms, self._parameter)
         solver = PointSolver(family, session.settings, self._window, recorder)
         kind = Onset if self._options.onset else Branch
         self._job = kind(family, solver, self._route, recorder, self._write_point)

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from nekboost.acceleration import BoostConv
 from nekboost.jobs.steady.job import Steady
 from nekboost.settings import Settings
 from nekboost.state.layout import Layout
@@ -40,7 +43,7 @@ class Checkpointer:
         self, parts: dict[str, Any], state: Vector, seconds: tuple[float, float], field: Path | None
     ) -> None:
         job = self._job
-        history, arrays = job.history.export() if job.history.options is not None else (None, {})
+        history, arrays = _exported(job.history.kernel) if job.history.options else (None, {})
         values = {
             "settings": self._settings.to_json(),
             "parts": parts,
@@ -69,11 +72,16 @@ class Checkpointer:
             setattr(job.corrector, name, stored.state(f"corrector-{name}", layout, method.blocks))
         other_problem = layout.description.changes_since(stored.description)
         other_method = self._other_method(values)
-        if job.history.options is not None:
-            job.history.take_up(
-                None if other_problem or other_method else values["history"],
-                lambda name, rows: stored.read_into(name, rows, layout, method.blocks),
-                method.window,
+        if job.history.options:
+            job.history.start(job.history.sizes, method.window, **job.history.options)
+        if (history := values["history"]) and not (other_problem or other_method):
+            job.history.kernel.import_state(
+                history["scalars"],
+                {
+                    name: np.reshape(history["small"][name], s)
+                    for name, s in history["shapes"].items()
+                },
+                lambda name, rows: stored.read_into(f"history-{name}", rows, layout, method.blocks),
                 layout.size_of(method.blocks),
             )
         state, anchor = stored.state("state", layout), stored.state("anchor", layout)
@@ -97,3 +105,11 @@ class Checkpointer:
         if ladder.turn not in ladder.methods:
             return f"--stepping {ladder.turn} is now ruled out"
         return "the window is shorter" * (ladder.method.window < values["windows"][ladder.turn])
+
+
+def _exported(kernel: BoostConv) -> tuple[dict[str, Any], dict[str, Vector]]:
+    state = kernel.export_state()
+    small = {name: array.tolist() for name, array in state.small.items()}
+    shapes = {name: array.shape for name, array in state.small.items()}
+    values = {"scalars": state.scalars, "small": small, "shapes": shapes}
+    return values, {f"history-{name}": rows for name, rows in state.rows.items()}

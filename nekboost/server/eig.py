@@ -9,10 +9,11 @@ import numpy as np
 
 from nekboost.acceleration.krylov import KrylovSchur
 from nekboost.errors import NekboostError
-from nekboost.jobs.modes.adjoints import require_adjoint, wavemaker
+from nekboost.jobs.modes.adjoints import wavemaker
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, doubts, verdict
 from nekboost.jobs.modes.search import Request, shortest_window, usual_window
+from nekboost.maps.tangent import require_adjoint
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -104,7 +105,7 @@ class Eig(Analysis):
             self._base = session.strides.result()
             session.job.history.drop()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
-        solver = self.spans, session.layout, session.job.monitor.norms
+        solver = self.spans, session.job.monitor.norms
         self._job = Modes(*solver, self._base, self._request, self.recorder)
         if stored:
             values = stored.values["modes"]

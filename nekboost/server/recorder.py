@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nekboost.jobs.steady.stopping import Limits
 from nekboost.maps.steps import Steps
 from nekboost.server.session import Session
 from nekboost.state.messages import Order, Vector
@@ -35,7 +34,7 @@ class Recorder:
             session.shards,
             session.schedule,
         )
-        self._limits = Limits(self._strides, session.settings, session.layout.description)
+        self._limits = session.limits
         self._columns, self._on_saved = columns, on_saved
         self._history = records.History(folder, ["step", "residual", *columns])
         self._saved_step = -1

@@ -14,6 +14,7 @@ from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
 from nekboost.server.checkpointer import Checkpointer
+from nekboost.server.limits import Limits
 from nekboost.server.schedule import Schedule
 from nekboost.settings import Settings
 from nekboost.state.description import REBUILD, Description
@@ -46,6 +47,7 @@ class Session:
         self.driver = Driver(solver)
         self.driver.ask(endless=settings.run_past_end and description.can("endless"))
         self.strides = Strides(self.driver, description)
+        self.limits = Limits(self.strides, settings, description)
         self.job = Steady(self.strides, layout, settings, shards, self)
         self._elements = self.job.monitor.norms.total_elements
         self._timed = description.history_steps > 0
@@ -88,10 +90,15 @@ class Session:
             )
         self.on_steps()
 
+    def steps_left(self) -> float:
+        return self.limits.steps_left
+
     def most_steps(self) -> int:
-        return self.schedule.most_steps(self.strides.step)
+        return int(min(self.schedule.most_steps(self.strides.step), self.limits.steps_left))
 
     def pause(self) -> RunEnded | None:
+        if end := self.limits.reached():
+            return end
         if not self.schedule.stop and self.schedule.checkpoint_due(self.strides.step):
             self._save_checkpoint()
         return self.schedule.stop

@@ -1,7 +1,7 @@
 """How each part of a run goes into a checkpoint."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 
@@ -17,8 +17,8 @@ class Saved:
     def save(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._saved_names}
 
-    def reset(self) -> None:
-        for name in self._saved_names:
+    def reset(self, keep: Collection[str] = ()) -> None:
+        for name in set(self._saved_names).difference(keep):
             vars(self).pop(name, None)
 
     def restore(self, values: Mapping[str, Any]) -> None:

@@ -29,7 +29,7 @@ class Measures(NamedTuple):
 
 class Scales:
     def __init__(self, layout: Layout, shards: Shards, tol: float) -> None:
-        self._layout, self.shards, self.tol = layout, shards, tol
+        self.layout, self.shards, self.tol = layout, shards, tol
         description = layout.description
         self.names = description.field_names
         self._blocks = [
@@ -52,7 +52,7 @@ class Scales:
         sums = np.zeros((3, len(self.names)))
         for k, (blocks, mass) in enumerate(zip(self._blocks, self._mass, strict=True)):
             for block in blocks:
-                span = self._layout.spans[block.name]
+                span = self.layout.spans[block.name]
                 values = state[span]
                 change = values - other[span] if other is not None else np.zeros_like(values)
                 sums[:, k] += mass @ values, mass @ values**2, mass @ change**2
@@ -76,7 +76,7 @@ class Scales:
         return np.concatenate(
             [
                 self._mass[k] / (self._volumes[k] * relative[k] ** 2)
-                for block in self._layout.description.with_role("field")
+                for block in self.layout.description.with_role("field")
                 for k in [self.names.index(block.of)]
             ]
         )
@@ -92,7 +92,7 @@ class Scales:
 
     def energy(self, state: Vector) -> float:
         """Half the integral of the first field's square, times the density."""
-        description = self._layout.description
+        description = self.layout.description
         volume = self._volumes[0] if description.mass_points else 1.0
         density = description.parameters.get("density", 1.0) if self.names[0] == "velocity" else 1.0
         return float(density * volume * self.measure(state, None).levels[0] ** 2 / 2)
@@ -102,9 +102,9 @@ class Scales:
         if set(names) == set(self.names):
             return np.zeros_like(state)
         state = state.copy()
-        for block in self._layout.description.blocks:
+        for block in self.layout.description.blocks:
             if block.of in names:
-                state[self._layout.spans[block.name]] = 0.0
+                state[self.layout.spans[block.name]] = 0.0
         return state
 
 

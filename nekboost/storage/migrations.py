@@ -14,16 +14,15 @@ _OF_RUN = {
     "history": "sizes=weighted_scales corrections earlier_rejections",
     "corrector": "point_is radius uses_shift shift cycle_steps base_norm lowest_norm recent_top "
     "predicted_norm=promised_norm mispredictions=broken_promises failures=fruitless_cycles "
-    "error_factor last_change",
+    "last_change",
     "ladder": "step_work=own_work decade_residual work=work_since_decade allowance_factor",
-    "tolerances": "level=guide renewed_at tight",
+    "tolerances": "level=guide tight",
     "best": "residual=best_residual step=best_step sizes=best_scales",
     "recovery": "dampings rollbacks rollbacks_since_gain plain_until plain_residual=own_residual",
-    "verification": "below=verify_below failures=failed_verifications",
-    "stall": "gain_residual gain_step restarted=restarted_for_stall",
+    "verification": "failures=failed_verifications",
+    "stall": "gain_residual gain_step",
     "restart": "first_residual=first_start_residual",
-    "strides.control": "chosen=stride_chosen too_long=strides_out_of_tune change "
-    "mispredictions=surprises",
+    "strides.control": "chosen=stride_chosen too_long=strides_out_of_tune change",
     "stokes": "dt=stokes_dt iterations=stokes_iterations lowest=stokes_residual checked_rates "
     "missed_checks",
     "stokes.map": "renewed_at=stokes_renewed_at",

@@ -85,3 +85,9 @@ def test_without_a_fixed_point_there_are_no_modes():
 def test_a_wrong_argument_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         eigenmodes(lambda x: x / 2, np.ones(3), **wrong)
+
+
+def test_a_very_short_time_step_does_not_loosen_the_eigenvalue():
+    rates, dt = -np.linspace(0.5, 3, 30), 1e-4
+    found = eigenmodes(lambda x: 1 + (x - 1) * np.exp(rates * dt), np.ones(30), dt=dt)
+    assert abs(found.eigenvalues[0] + 0.5) <= found.uncertainties[0] < 1e-3

@@ -18,7 +18,7 @@ from nekboost.state.shards import Shards
 def zero_of(function, start, most=2000):
     description = Description("python", (Block("x", "field", "state", len(start)),))
     layout = Layout(description, np.ones(1, int), np.ones(1, bool), np.zeros((1, 3)), np.empty(0))
-    history = History(layout, Scales(layout, Shards(), 1e-8), Settings(), each_step=False)
+    history = History(Scales(layout, Shards(), 1e-8), Settings(), each_step=False)
     corrector = Corrector(history, lambda _: [1.0])
     corrector.begin(np.array(start, float), 100)
     for count in range(most):

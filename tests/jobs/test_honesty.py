@@ -21,6 +21,17 @@ def test_an_oscillation_is_not_verified_at_its_node(tmp_path):
     assert result.end.status is Status.MAX_STEPS
 
 
+def test_a_slow_oscillation_is_not_verified_at_its_node(tmp_path):
+    def swing(solver):
+        solver.state[0] = 1 + 3e-7 * np.cos(2 * np.pi * solver.steps / 400)
+
+    result = run(
+        ModelSolver(meddle=swing), tmp_path, tol=5e-8, method="none", stride=5, max_steps=600
+    )
+    assert (read_history(tmp_path)["residual"] < 5e-8).sum() > 50
+    assert result.end.status is Status.MAX_STEPS
+
+
 def test_verification_drops_what_the_solver_cached(tmp_path):
     def stale_cache(solver):
         solver.fresh = getattr(solver, "fresh", False) or (

@@ -39,6 +39,9 @@ class Notebook:
     def add_steps(self, steps, residuals):
         self.residuals += residuals.tolist()
 
+    def steps_left(self):
+        return np.inf
+
     def most_steps(self):
         return 1
 
@@ -60,7 +63,7 @@ def test_it_finds_the_fixed_point_that_plain_iteration_leaves():
     job = logistic_job(Notebook(), tol=1e-11)
     assert job.run().status is Status.CONVERGED
     assert job.scheme.state() == pytest.approx(1 - 1 / RATES, abs=1e-10)
-    assert logistic_job(Notebook(), method="none", max_steps=500).run().status is Status.MAX_STEPS
+    assert logistic_job(Notebook(500), method="none").run().status is Status.INTERRUPTED
 
 
 def test_the_journal_can_stop_it():

@@ -37,13 +37,13 @@ class Biased:
         return vector * np.exp((self.rates + error / 2) * steps * self.dt)
 
 
-def resumed(first_tol, tol, without=()):
+def resumed(first_tol, tol):
     first = Search(Biased(12), Request(tol=first_tol, window=60), Shards(), Log())
     with pytest.raises(Stopped):
         first.run()
     log = Log()
     second = Search(Biased(), Request(tol=tol, window=60), Shards(), log)
-    second.restore({name: value for name, value in first.save().items() if name not in without})
+    second.restore(first.save())
     second.kernel, second.begun = first.kernel, True
     return second.run()[0], log
 
@@ -57,12 +57,6 @@ def test_a_smaller_tolerance_does_not_inherit_the_errors_of_the_basis():
 def test_a_tolerance_that_is_no_smaller_keeps_the_basis(tol):
     mode, log = resumed(1e-5, tol)
     assert mode.converged and not log
-
-
-@pytest.mark.parametrize(("tol", "kept"), [(1e-5, True), (1e-3, False)])
-def test_a_basis_of_unknown_errors_is_kept_only_at_a_tight_tolerance(tol, kept):
-    mode, log = resumed(tol, tol, without=["basis_error"])
-    assert mode.converged and (not log) == kept
 
 
 class Turning(Biased):

@@ -112,7 +112,7 @@ def test_a_plateau_of_a_few_crossings_is_waited_out(out):
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf, 50.0])
 @pytest.mark.parametrize("stride", [1, 40])
-def test_a_blow_up_after_a_correction_is_damped_and_logged(out, poison, stride):
+def test_a_blow_up_after_a_correction_is_taken_back_and_logged(out, poison, stride):
     def once(solver):
         if solver.steps == 130:
             solver.state[0, 3] = poison
@@ -120,7 +120,7 @@ def test_a_blow_up_after_a_correction_is_damped_and_logged(out, poison, stride):
     result = run(ModelSolver(meddle=once), out, stride=stride)
     assert result.end.status is Status.CONVERGED
     assert result.figures["dampings"] >= 1
-    assert any("keeping 25%" in note for note in result.notes)
+    assert any("taking it back" in note for note in result.notes)
 
 
 def test_a_correction_that_is_too_fast_is_never_stepped(out):

@@ -5,13 +5,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
-from nekboost.jobs.branch.points import root_near
+from nekboost.jobs.branch.points import zero_between
 from nekboost.jobs.modes.mode import Mode
 
 Row = dict[str, Any]
-#: From one point to the next, a mode's frequency changes by less than this share.
+#: A mode's frequency changes by less than this share, or a crossing is drawn between two modes.
 _SAME_FREQUENCY = 0.3
 
 
@@ -87,12 +86,10 @@ def _zero(track: Sequence[tuple[Row, Mode]]) -> tuple[float, float]:
     places, rates = [row["parameter"] for row, _ in track], [m.growth_rate for _, m in track]
     low, high = sorted(places[:2])
     slope = (rates[1] - rates[0]) / (places[1] - places[0])
-    straight = min(max(places[0] - rates[0] / slope, low), high)
     blur = max(mode.uncertainty for _, mode in track[:2]) / abs(slope)
-    if len(set(places)) == len(places) > 2:
-        curved = root_near(Polynomial.fit(places, rates, len(track) - 1), straight)
-        if curved is not None and low <= curved <= high:
-            return curved, abs(curved - straight) + blur
+    straight, curved = zero_between(places[:2], rates[:2]), zero_between(places, rates)
+    if curved != straight:
+        return curved, abs(curved - straight) + blur
     return straight, min(straight - low, high - straight) + blur
 
 

@@ -83,7 +83,8 @@ class Branch(Saved):
     def begin(self, state: Vector, residual: float) -> None:
         """From a verified state at the route's start."""
         self._require_effect(state)
-        self._add(Found(Point(state[: self._family.size], self.route.start)), state, residual)
+        self._solver.state, self._solver.residual = state, residual
+        self._add(Found(Point(state[: self._family.size], self.route.start)))
         self.aim()
 
     def aim(self) -> None:
@@ -101,7 +102,7 @@ class Branch(Saved):
     def _require_effect(self, state: Vector) -> None:
         family, route, count = self._family, self.route, max(self._scheme.check_steps, 2)
         other = max(route.goals, key=lambda goal: abs(goal - route.start))
-        linear = Tangent(family.spans, family.layout, self._norms, state)
+        linear = Tangent(family.spans, self._norms, state)
         norm, noise = partial(self._norms.norm, weights=linear.weights), linear.noise()
         start, images = state + _DISTURBED * linear.sizes[0] / norm(noise) * noise, []
         # The first run only gives userchk the disturbed state.
@@ -130,7 +131,7 @@ class Branch(Saved):
                 )
             if last["parameter"] == route.start and folds:
                 return self._turned_back(folds[0], route.goals[-1])
-            self._take(self._advance(self.points, [route.start, *route.goals]))
+            self._add(self._advance(self.points, [route.start, *route.goals]))
 
     def _at(self, row: Row) -> str:
         return f"{self.route.name} = {row['parameter']:.10g}"
@@ -164,11 +165,9 @@ class Branch(Saved):
             self._solver.use_strides()
         return found
 
-    def _take(self, found: Found) -> None:
-        self._add(found, self._solver.state, self._solver.residual)
-
-    def _add(self, found: Found, whole: Vector, residual: float) -> None:
+    def _add(self, found: Found) -> None:
         norms, scheme, point = self._norms, self._scheme, found.point
+        whole, residual = self._solver.state, self._solver.residual
         sizes = self._sizes.follow(disturbance_sizes(norms, whole, scheme.dt, scheme.cfl))
         self.scale = float(max(self.scale, sizes[0], norms.measure(whole, None).levels[0]))
         if len(self.rows) == 1:
@@ -202,9 +201,9 @@ class Branch(Saved):
         if modes.dt < scheme.dt / 2:
             self.shortened = [modes.stride, modes.dt]
         self._last_modes, self.modes = modes.direct if self.TRACKS else (), None
-        row["modes"] = [mode.to_json() for mode in modes.direct]
+        row["modes"] = found = [mode.to_json() for mode in modes.direct]
         row["mode_steps"], self.counted = scheme.step - self.counted, scheme.step
-        leading = format_eigenvalue(row["modes"][0])
+        leading = format_eigenvalue(found[0])
         self._log.note(f"the leading eigenvalue at {self._at(row)} is {leading}")
         self._log.milestone()
 
@@ -213,8 +212,8 @@ class Branch(Saved):
         return self.route.modes
 
     def _new_modes(self) -> Modes:
-        solver = self._family.spans, self._family.layout, self._norms
-        modes = Modes(*solver, self.base, self._request(), self._log, self._last_modes)
+        modes = Modes(self._family.spans, self._norms, self.base, self._request(), self._log)
+        modes.earlier = self._last_modes
         modes.stride, modes.dt = self.shortened or (0, modes.dt)
         return modes
 

@@ -6,11 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from numpy.polynomial import Polynomial
-
 from nekboost.jobs.branch.events import Row
 from nekboost.jobs.branch.job import Branch
-from nekboost.jobs.branch.points import root_near
+from nekboost.jobs.branch.points import zero_between
 from nekboost.jobs.branch.tracer import Found
 from nekboost.jobs.modes.mode import Mode
 from nekboost.jobs.modes.search import Request
@@ -18,6 +16,7 @@ from nekboost.outcomes import RunEnded, Status
 
 #: Unless told, the uncertainty sought is this share of the value, or of a tenth of the bracket.
 _PRECISION = 1e-3
+#: A growth rate that jumps would be bisected for ever.
 _MOST_SOLVES = 25
 #: A growth rate has only to aim the next solve, for which this share of it is near enough. At the
 #: ends, whose slope is unknown, the tolerance of `eig` is loosened by this factor at least.
@@ -59,7 +58,9 @@ class Onset(Branch):
         low, high = sorted(self._samples()[:2], key=lambda sample: sample.value)
         if refusal := self._without_bracket(low, high):
             return RunEnded(Status.NO_CROSSING, refusal)
-        while not self._is_known(estimate := estimate_zero(self._samples())):
+        while (estimate := estimate_zero(self._samples())).uncertainty > self._wanted(estimate):
+            if abs(estimate.nearest.rate) <= estimate.nearest.mode.uncertainty:
+                break
             if len(self._samples()) >= _MOST_SOLVES:
                 left, right = estimate.bracket
                 return RunEnded(
@@ -86,7 +87,7 @@ class Onset(Branch):
         if value in (sample.value for sample in self._samples()):
             return
         while self.rows[-1]["parameter"] != value:
-            self._take(found := self._approach(value))
+            self._add(found := self._approach(value))
             if found.fold is not None:
                 raise self._turned_back(self.rows[-1], value)
         self._find_modes()
@@ -94,7 +95,7 @@ class Onset(Branch):
     def _approach(self, value: float) -> Found:
         if folds := [row for row in self.rows if row["fold"] is not None]:
             raise self._turned_back(folds[0], value)
-        if point := self.tracer.leap(self.points, value, self.metric):
+        if point := self.tracer.jump(self.points, value, self.metric):
             return Found(point)
         values = [point.value for point in self.points]
         nearest = min((v for v in values if v != value), key=lambda other: abs(other - value))
@@ -132,11 +133,6 @@ class Onset(Branch):
             return request
         estimate = estimate_zero(self._samples())
         return replace(request, tol=self._wanted(estimate) * estimate.slope / 3)
-
-    def _is_known(self, estimate: Estimate) -> bool:
-        wanted = self._wanted(estimate)
-        nearest = estimate.nearest
-        return estimate.uncertainty <= wanted or abs(nearest.rate) <= nearest.mode.uncertainty
 
     def _next_value(self, estimate: Estimate) -> float:
         """The estimate; or the middle, if three solves have not halved the uncertainty."""
@@ -183,13 +179,9 @@ def estimate_zero(samples: Sequence[Sample]) -> Estimate:
     ordered = sorted(samples, key=lambda sample: sample.value)
     low, high = next((a, b) for a, b in pairwise(ordered) if a.rate * b.rate <= 0)
     nearest = min(low, high, key=lambda sample: abs(sample.rate))
-    value = low.value - low.rate * (high.value - low.value) / (high.rate - low.rate)
-    three = sorted(ordered, key=lambda sample: abs(sample.value - value))[:3]
-    if len(three) == 3:
-        curved = root_near(
-            Polynomial.fit([s.value for s in three], [s.rate for s in three], 2), value
-        )
-        value = curved if curved is not None and low.value <= curved <= high.value else value
+    others = (sample for sample in ordered if sample not in (low, high))
+    three = [low, high, *sorted(others, key=lambda sample: abs(sample.value - nearest.value))[:1]]
+    value = zero_between([sample.value for sample in three], [sample.rate for sample in three])
     k = [sample.value for sample in ordered].index(nearest.value)
     beside = [other for other in ordered[max(k - 1, 0) : k + 2] if other is not nearest]
     slope = min(

@@ -11,8 +11,8 @@ from nekboost.jobs.solving.constraints import Constraints
 from nekboost.state.messages import Vector
 from nekboost.state.scales import Scales
 
-#: A curve goes through at most this many points, and through this many if it has them.
-NODES, _ALWAYS = 7, 3
+#: Of a predictor. A line misses folds, and a higher degree swings between its points.
+NODES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,42 +61,40 @@ class Metric:
 
 
 class Curve:
-    """The polynomial through the points nearest to `near`, along one coordinate.
+    """The parabola through the three points nearest to `near`, along one coordinate."""
 
-    It takes in one point after the other, for as long as each changes it there less than the last.
-    """
-
-    def __init__(
-        self, points: Sequence[Point], places: Sequence[float], near: float, metric: Metric
-    ) -> None:
-        self._terms: list[tuple[Polynomial, Point]] = []
-        shape, nodes, last_change = Polynomial([1.0]), list[float](), math.inf
-        for k in sorted(range(len(points)), key=lambda k: abs(places[k] - near)):
+    def __init__(self, points: Sequence[Point], places: Sequence[float], near: float) -> None:
+        nodes: dict[float, Point] = {}
+        for place, point in sorted(
+            zip(places, points, strict=True), key=lambda p: abs(p[0] - near)
+        ):
             # Points close together would magnify their errors.
-            if any(abs(places[k] - node) <= 0.05 * abs(places[k] - near) for node in nodes):
-                continue
-            term = points[k] - self.at(places[k]) if nodes else points[k]
-            term = term.scaled(1 / shape(places[k]))
-            change = abs(shape(near)) * metric.length(term)
-            if len(nodes) >= NODES or (len(nodes) >= _ALWAYS and change >= last_change):
-                break
-            self._terms.append((shape, term))
-            shape, nodes, last_change = (
-                shape * Polynomial([-places[k], 1]),
-                [*nodes, places[k]],
-                change,
-            )
-        self.value: Polynomial = sum((s * term.value for s, term in self._terms), Polynomial([0.0]))
+            if all(abs(place - node) > 0.05 * abs(place - near) for node in nodes):
+                nodes |= {place: point} if len(nodes) < NODES else {}
+        #: Lagrange's polynomials, each with its point.
+        self._terms = [
+            (math.prod(factors, start=Polynomial([1.0])), point)
+            for node, point in nodes.items()
+            for factors in [[Polynomial([-k, 1]) / (node - k) for k in nodes if k != node]]
+        ]
+        self.value: Polynomial = sum((s * point.value for s, point in self._terms), Polynomial([0]))
 
     def at(self, place: float) -> Point:
-        state, value = np.zeros_like(self._terms[0][1].state), 0.0
-        for shape, term in self._terms:
-            state += shape(place) * term.state
-            value += float(shape(place)) * term.value
-        return Point(state, value)
+        state = sum(shape(place) * point.state for shape, point in self._terms)
+        return Point(np.asarray(state), float(self.value(place)))
 
 
 def root_near(polynomial: Polynomial, place: float) -> float | None:
     roots = polynomial.trim(1e-12 * np.abs(polynomial.coef).max()).roots()
     real = [float(root.real) for root in roots if not root.imag]
     return min(real, key=lambda root: abs(root - place), default=None)
+
+
+def zero_between(places: Sequence[float], values: Sequence[float]) -> float:
+    """Between the first two places: of the polynomial through all, or else of their line."""
+    low, high = sorted(places[:2])
+    straight = places[0] - values[0] * (places[1] - places[0]) / (values[1] - values[0])
+    is_curve = len(set(places)) == len(places) > 2
+    curve = Polynomial.fit(places, values, len(places) - 1) if is_curve else None
+    curved = None if curve is None else root_near(curve, straight)
+    return curved if curved is not None and low <= curved <= high else min(max(straight, low), high)

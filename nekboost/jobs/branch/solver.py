@@ -22,7 +22,8 @@ from nekboost.state.saved import Saved
 
 #: The preconditioner holds this many full histories.
 WINDOWS_REMEMBERED = 2
-_MOST_FAILURES, _MOST_MISSED_CHECKS = 2, 6
+#: After so many rejected cycles, a shorter step is the cheaper way.
+_MOST_FAILURES = 2
 
 
 class PointSolver(Saved):
@@ -34,7 +35,7 @@ class PointSolver(Saved):
     def __init__(self, family: Family, settings: Settings, window: int, log: Logbook) -> None:
         self._family, self._log, self._tol = family, log, settings.tol
         scheme, norms = family.spans.strides, family.norms
-        self._history = history = History(family.layout, norms, Settings(), each_step=False)
+        self._history = history = History(norms, Settings(), each_step=False)
         self._sizes, self._calibration = np.empty(0), Calibration()
         sizes = family.size, history.measured, WINDOWS_REMEMBERED * window
         self._preconditioner = Preconditioner(*sizes, norms.shards.sum)
@@ -42,7 +43,7 @@ class PointSolver(Saved):
         self._window = window
         self._monitor = Monitor(norms, scheme)
         self._tolerances = InnerTolerances(scheme, self._monitor, settings)
-        self._verification = Verification(scheme, self._monitor, self._tolerances, self._record)
+        self._verification = Verification(self._tolerances, self._record)
         self.parts: dict[str, Saved] = {"solver": self, "calibration": self._calibration}
         #: Of the point last returned: its whole state, and its residual.
         self.state: Vector = np.empty(0)
@@ -61,44 +62,38 @@ class PointSolver(Saved):
 
         Without a normal, the parameter stays as it is.
         """
-        corrector, family, point_at = self.corrector, self._family, metric.plane(guess, normal)
-        start = corrector.lowest if self.task == [guess.value, reach] else guess.state
-        self.task, self._sizes, relaxation = (
-            [guess.value, reach],
-            metric.sizes,
-            corrector.relaxation,
+        corrector, calibration, plane = (
+            self.corrector,
+            self._calibration,
+            metric.plane(guess, normal),
         )
-        corrector.reset()
-        corrector.relaxation, self._calibration.checked = relaxation, math.inf
+        start = corrector.lowest if self.task == [guess.value, reach] else guess.state
+        self.task, self._sizes, calibration.checked = [guess.value, reach], metric.sizes, math.inf
+        corrector.reset(keep=["relaxation"])
         corrector.begin(start, self._window)
         corrector.expect(self.first_norm / 30)
-        found, failures, missed_checks, lowest = None, 0, 0, math.inf
-        while not found and failures < _MOST_FAILURES and missed_checks < _MOST_MISSED_CHECKS:
-            point, earlier = point_at(corrector.point), corrector.failures
-            change = family.change(point.state, point.value, metric.sizes, corrector.resolution)
+        found, failures, lowest = None, 0, math.inf
+        while failures < _MOST_FAILURES:
+            point, earlier = plane(corrector.point), corrector.failures
+            change = self._family.change(
+                point.state, point.value, self._sizes, corrector.resolution
+            )
             norm = math.inf if change is None else corrector.norm(change)
-            self.first_norm = norm if lowest == math.inf > norm else self.first_norm
-            self._log.add_row(norm * self._calibration.ratio, parameter=point.value)
-            if norm < lowest:
-                lowest = norm
-                if metric.length(point - guess) > reach:
+            self.first_norm = norm if norm < lowest == math.inf else self.first_norm
+            self._log.add_row(norm * calibration.ratio, parameter=point.value)
+            is_near = metric.length(point - guess) <= reach
+            if is_near and norm < lowest and calibration.meets(norm, self._tol):
+                self.residual = self._residual(point, calibration.ratio * norm or self._tol)
+                calibration.record(norm, self.residual)
+                if found := point if self.residual <= self._tol else None:
+                    corrector.learn_from(self._history)
                     break
-                if self._calibration.meets(norm, self._tol):
-                    found = point if self._verify(point, norm) else None
-                    missed_checks += 1
-            if found:
-                corrector.learn_from(self._history)
-            elif corrector.tell(change) and metric.length(point - guess) > reach:
+            if corrector.tell(change) and not is_near:
                 break
-            failures += corrector.failures > earlier
+            failures, lowest = failures + (corrector.failures > earlier), min(lowest, norm)
         self.task = ()
         self._history.drop()
         return found
-
-    def _verify(self, point: Point, norm: float) -> bool:
-        self.residual = self._residual(point, self._calibration.ratio * norm or self._tol)
-        self._calibration.record(norm, self.residual)
-        return self.residual <= self._tol
 
     def _residual(self, point: Point, expected: float) -> float:
         """On the case's own scheme. Above the tolerance, unless the point is verified."""

@@ -10,17 +10,13 @@ from nekboost.state.saved import Saved
 
 #: Steps, in the metric: the first, the longest, and the shortest.
 _FIRST, _LONGEST, _SHORTEST = 1 / 8, 1 / 4, 2**-11
-#: A prediction's error over its step: below this the step doubles, above this it halves, and
-#: above this the point may lie on another branch.
+#: A prediction's error over its step: below this the step doubles, above this it halves, or folds
+#: are missed. Above the third, the point may lie on another branch.
 _EASY, _HARD, _ASTRAY = 0.03, 0.15, 0.5
-#: With nothing to predict from, the fields may move by this much.
-_FIRST_REACH = 0.5
-#: A leap may change the parameter by this share of itself, and miss the fields by this share.
-_LEAP, _LEAP_REACH = 1 / 4, 0.05
-#: While the parameter makes up this share of the way, it can be the coordinate.
+#: A jump beyond the known points may miss its prediction by this, or it could cross a fold.
+_JUMP_REACH = 0.05
+#: While the parameter makes up this share of the way it is the coordinate, or goals are missed.
 _UPRIGHT = 0.6
-#: A step stretches by this factor to land on a goal.
-_STRETCH = 1.3
 #: A fold is found when its value is known to this share of the range, or after so many solves.
 _FOLD_PRECISION, _FOLD_SOLVES = 1e-10, 7
 
@@ -37,7 +33,7 @@ class Tracer(Saved):
     heading: float = 1.0
     #: Attempts at this point that have failed.
     failures: int = 0
-    #: A leap beyond the known points has failed, so the branch is no simple one.
+    #: A jump beyond the known points has failed, so the branch is no simple one.
     cautious: bool = False
 
     def __init__(self, solver: PointSolver, note: Callable[[str], None]) -> None:
@@ -59,16 +55,15 @@ class Tracer(Saved):
         self.length, self.failures = _FIRST, 0
         return None
 
-    def leap(self, known: Sequence[Point], value: float, metric: Metric) -> Point | None:
-        """Straight to a value among those of known points, or near them."""
+    def jump(self, known: Sequence[Point], value: float, metric: Metric) -> Point | None:
+        """Straight to a value, if the known points predict it well."""
         values = [point.value for point in known]
         inside = min(values) <= value <= max(values)
-        near = any(abs(value - other) <= _LEAP * abs(other) for other in values)
-        if not inside and (self.cautious or not near):
+        if not inside and self.cautious:
             return None
         places = [(point.value - value) / metric.span for point in known]
-        guess = Point(Curve(known, places, 0.0, metric).at(0.0).state, value)
-        point = self._solver.solve(guess, None, metric, _LONGEST if inside else _LEAP_REACH)
+        guess = Point(Curve(known, places, 0.0).at(0.0).state, value)
+        point = self._solver.solve(guess, None, metric, _LONGEST if inside else _JUMP_REACH)
         self.cautious = self.cautious or not (inside or point)
         return point
 
@@ -77,7 +72,7 @@ class Tracer(Saved):
         if len(trail) == 1:
             is_near = abs(goal - last.value) <= _LONGEST * metric.span and not self.failures
             guess = Point(last.state, goal if is_near else self._next_value(last, goal, 1, metric))
-            point = self._solver.solve(guess, None, metric, _FIRST_REACH)
+            point = self._solver.solve(guess, None, metric, _LONGEST)
             if point and is_near:
                 self.length = min(max(self.length, metric.length(point - last)), _LONGEST)
             return Found(point) if point else None
@@ -90,13 +85,13 @@ class Tracer(Saved):
         places = [self.heading * (point.value - last.value) / metric.span for point in trail]
         trail, places = _rising(trail, places)
         place = abs(value - last.value) / metric.span
-        guess = Point(Curve(trail, places, place, metric).at(place).state, value)
+        guess = Point(Curve(trail, places, place).at(place).state, value)
         point = self._correct(guess, None, last, metric)
         return Found(point) if point else None
 
     def _next_value(self, last: Point, goal: float, rise: float, metric: Metric) -> float:
         step = self.length * rise * metric.span
-        if abs(goal - last.value) <= _STRETCH * step:
+        if abs(goal - last.value) <= step:
             return goal
         step = min(step, abs(goal - last.value) / 2)
         return round(last.value + self.heading * step, 1 - math.floor(math.log10(step)))
@@ -116,18 +111,18 @@ class Tracer(Saved):
     ) -> Found | None:
         last, end = trail[-1], self.length
         points, places = _rising(trail, [metric.dot(point - last, along) for point in trail])
-        point = self._correct(Curve(points, places, end, metric).at(end), along, last, metric)
+        point = self._correct(Curve(points, places, end).at(end), along, last, metric)
         if not point:
             return None
         points, places, fold = [*points, point], [*places, end], None
-        if self.heading * Curve(points, places, end, metric).value.deriv()(end) < 0:
+        if self.heading * Curve(points, places, end).value.deriv()(end) < 0:
             if (fold := self._locate_fold(points, places, along, metric)) is None:
                 return None
             point, end = points[-1], places[-1]
         if self.heading * (point.value - goal) < 0:
             self.heading *= 1 if fold is None else -1
             return Found(point, fold)
-        curve = Curve(points, places, end / 2, metric)
+        curve = Curve(points, places, end / 2)
         place = root_near(curve.value - goal, end / 2)
         if place is None or not 0 <= place <= 1.1 * end:
             return None
@@ -141,7 +136,7 @@ class Tracer(Saved):
         """Appends points, of which the last is the fold. Returns how far its value may be off."""
         end, place = places[-1], places[-1] / 2
         for solves in range(_FOLD_SOLVES + 1):
-            curve = Curve(points, places, place, metric)
+            curve = Curve(points, places, place)
             turn = root_near(curve.value.deriv(), place)
             if turn is None or not -end / 2 < turn <= end:
                 return None
@@ -151,10 +146,6 @@ class Tracer(Saved):
             point = self._solver.solve(curve.at(place), along, metric, _ASTRAY * end)
             if not point:
                 return None
-            # A point all but repeated would add only its errors to the curve.
-            for k in reversed(range(len(places))):
-                if abs(places[k] - place) < 1e-3 * end:
-                    del points[k], places[k]
             points.append(point)
             places.append(place)
         return error

@@ -10,18 +10,10 @@ from nekboost.jobs.modes.inspection import Inspection, pair
 from nekboost.jobs.modes.mode import Mode
 from nekboost.maps.tangent import Adjoint, Tangent
 from nekboost.outcomes import RunEnded, Status
-from nekboost.state.description import REBUILD, Description
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
-_OBSTACLES = {
-    "size": "SIZE leaves no room for Nek5000's linear solver. Set lpelt=lelt there, and rebuild.",
-    "pnpn": "Nek5000's linear solver is PnPn-2 only. Set lx2=lx1-2 in SIZE, and rebuild.",
-    "axisymmetric": "Nek5000 has no sound adjoint for axisymmetric cases. Leave out --adjoint.",
-    "scalars": "Nek5000's adjoint knows no scalar but the temperature. Switch the others off.",
-    "no_flow": "Nek5000's adjoint needs a case that solves for the flow. Leave out --adjoint.",
-}
 _REMEDY = (
     "Nek5000's linear solver is not the adjoint of this case. Where userf or userq depend on the "
     "flow, as with buoyancy or a sponge, they must give the adjoint terms for jp > 0; see "
@@ -33,14 +25,6 @@ _REMEDY = (
 _ROUGH, _FINE = 0.05, 0.005
 #: With OIFS the two solvers take different time steps.
 _OTHER_SCHEME = 4
-
-
-def require_adjoint(description: Description) -> None:
-    if not description.can("adjoint"):
-        why = f"it works only {REBUILD}." if description.kind == "nek5000" else "it needs Nek5000."
-    elif not (why := _OBSTACLES.get(description.adjoint_obstacle, description.adjoint_obstacle)):
-        return
-    raise RunEnded(Status.UNSUPPORTED, f"--adjoint cannot be had: {why}")
 
 
 class Duality:

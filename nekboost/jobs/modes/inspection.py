@@ -12,7 +12,7 @@ from nekboost.state.shards import Shards
 
 #: Two spans in this ratio fold no frequency to the same place.
 GOLDEN = (math.sqrt(5) - 1) / 2
-#: A physical mode turns by less than this angle in a step, and a restart keeps this share of it.
+#: A mode that turns by more in a step, or that a restart changes by this share, is the scheme's.
 _RESOLVED, _KEPT = math.pi / 4, 0.5
 
 

@@ -14,30 +14,24 @@ from nekboost.maps.linear import BlownUp
 from nekboost.maps.spans import Spans
 from nekboost.maps.tangent import Adjoint, Tangent
 from nekboost.outcomes import RunEnded, Status
-from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.resolution import unresolved_share
 from nekboost.state.scales import Scales
 
-#: An adjoint is wanted for its shape; its eigenvalue is only a check.
+#: An adjoint is wanted for its shape; at the direct tolerance it would only take longer.
 _ADJOINT_LOOSENESS = 5
+_LISTS = ("direct", "adjoints", "earlier")
 
 
 class Modes:
     def __init__(
-        self,
-        spans: Spans,
-        layout: Layout,
-        norms: Scales,
-        base: Vector,
-        request: Request,
-        log: Logbook,
-        earlier: Sequence[Mode] = (),
+        self, spans: Spans, norms: Scales, base: Vector, request: Request, log: Logbook
     ) -> None:
-        self._spans, self._layout, self._shards, self._log = spans, layout, norms.shards, log
-        self._request, self.earlier = request, earlier
-        self._tangent = Tangent(spans, layout, norms, base)
-        self._adjoint = Adjoint(spans, layout, norms, base)
+        self._spans, self._layout, self._shards, self._log = spans, norms.layout, norms.shards, log
+        self._tangent, self._adjoint = Tangent(spans, norms, base), Adjoint(spans, norms, base)
+        self._request = request
+        #: The search starts from these.
+        self.earlier: Sequence[Mode] = ()
         self.direct: list[Mode] = []
         self.adjoints: list[Mode] = []
         self.search: Search | None = None
@@ -114,11 +108,9 @@ class Modes:
         return modes
 
     def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
-        search, lists = self.search, self._lists()
-        values: dict[str, Any] = {
-            name: [mode.to_json() for mode in modes] for name, modes in lists.items()
-        }
-        values |= {"stride": self.stride, "dt": self.dt if self.direct else self._spans.dt}
+        search, lists = self.search, {name: getattr(self, name) for name in _LISTS}
+        values = {"stride": self.stride, "dt": self.dt if self.direct else self._spans.dt}
+        listed: dict[str, Any] = {name: list(map(Mode.to_json, lists[name])) for name in lists}
         arrays = {
             name: np.array([part for m in modes for part in (m.vector.real, m.vector.imag)])
             for name, modes in lists.items()
@@ -126,19 +118,16 @@ class Modes:
         }
         if search:
             kernel = search.kernel
-            values["search"] = search.save() | {"begun": search.begun, "restarts": kernel.restarts}
+            listed["search"] = search.save() | {"begun": search.begun, "restarts": kernel.restarts}
             if search.begun:
-                values["projection"], arrays["basis"] = kernel.projection.tolist(), kernel.rows
-        return values, arrays
-
-    def _lists(self) -> dict[str, Sequence[Mode]]:
-        return {"direct": self.direct, "adjoints": self.adjoints, "earlier": self.earlier}
+                listed["projection"], arrays["basis"] = kernel.projection.tolist(), kernel.rows
+        return values | listed, arrays
 
     def take_up(self, values: dict[str, Any], read: Read, same_request: bool = True) -> None:
         """For another request, what was found only serves as a start."""
         self.stride, self.dt = values["stride"], values["dt"]
         self.direct, self.adjoints, self.earlier = (
-            self._read_modes(values[name], name, read) for name in self._lists()
+            self._read_modes(values[name], name, read) for name in _LISTS
         )
         if not same_request:
             self.direct, self.adjoints, self.earlier = [], [], self.direct or self.earlier

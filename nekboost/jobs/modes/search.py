@@ -1,9 +1,8 @@
 """Finds the leading modes of a linear map. Its stride and its accuracy choose themselves."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,22 +18,21 @@ from nekboost.state.shards import Shards
 #: Unless a tolerance is given, a mode may be this far off after a stride.
 _USUAL_TOLERANCE = 1e-5
 #: A run of its own may find this many times the tolerance, since its errors add to the mode's.
-_CHECK_FACTOR = 30
-#: So many values behind the wanted ones must be out of their reach.
+#: After so many that find more, the solver is blamed; at once, it would be blamed for our errors.
+_CHECK_FACTOR, _MOST_FAILED_CHECKS = 30, 2
+#: So many values behind the wanted ones must be out of their reach, or a late mode is missed.
 _RIVALS = 2
-#: A stride should change a disturbance by this much, and a wanted mode by at most e to this power.
-_LEAST_CHANGE, _MOST_GROWTH = 0.2, 4.0
-#: An eigenvalue must stay while its residual falls by this factor, or for so many products.
-_STILL_OVER, _REMEMBERED = 3, 30
-_LONGEST_STRIDE = 2**14
-_PRODUCTS_BETWEEN_INSPECTIONS = 12
-#: The modes of a scheme's pressure decay faster with the square of this.
-_SHORTER_STEPS, _MOST_SHORTENINGS = 4, 3
-_MOST_FAILED_CHECKS = 2
-#: Restarts of the basis without a gain, before the stride grows; and how often it may.
-_PATIENCE, _MOST_STALLS = 3, 4
-#: The share of noise in a start from earlier modes, so that no new mode can hide.
-_FRESH_SHARE = 0.3
+#: A stride grows until it changes a disturbance by this much, or the tolerance would mean nothing.
+_LEAST_CHANGE, _LONGEST_STRIDE = 0.2, 2**14
+#: A wanted mode changes by at most e to this power in a stride, or it sinks into the noise.
+_MOST_GROWTH = 4.0
+#: An eigenvalue must stay while its residual falls by this factor, or a sensitive one is off.
+_STILL_OVER = 3
+#: Modes of the time scheme crowd and never settle, so they are sought after so many products.
+#: Steps then shorten by this factor, so many times, or those modes hide the flow's.
+_PRODUCTS_BETWEEN_INSPECTIONS, _SHORTER_STEPS, _MOST_SHORTENINGS = 12, 4, 3
+#: Restarts of the basis without a gain that make a stall.
+_PATIENCE = 15
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,6 @@ class Search(Saved):
     basis_error: float = 0.0
     failed_checks: int = 0
     shortenings: int = 0
-    stalls: int = 0
     #: The last residual that was a clear gain, and how many restarts the basis had then.
     gain: float = math.inf
     gain_restarts: int = 0
@@ -94,16 +91,12 @@ class Search(Saved):
         return self.stride * self._linear.dt
 
     @property
-    def _usual_tolerance(self) -> float:
-        return _USUAL_TOLERANCE / self._span
-
-    @property
     def _error(self) -> float:
         """A looser tolerance does not loosen it: an eigenvalue may feel it a hundredfold."""
-        return self.error_factor * min(self._tolerance(0.0), self._usual_tolerance)
+        return self.error_factor * min(self._tolerance(0.0), _USUAL_TOLERANCE / self._span)
 
     def _tolerance(self, growth_rate: float) -> float:
-        least = self._request.tol or self._request.looseness * self._usual_tolerance
+        least = self._request.tol or self._request.looseness * _USUAL_TOLERANCE / self._span
         return max(least, self._request.slack * abs(growth_rate))
 
     def begin(self, earlier: Vector | None = None) -> None:
@@ -121,7 +114,8 @@ class Search(Saved):
             return self.begin()
         start = start / length(start) if length(start) else before
         if earlier is not None:
-            start = earlier / length(earlier) + _FRESH_SHARE * start
+            # Without the noise, a mode that is new could hide.
+            start += earlier / length(earlier)
         elif not linear.natural_stride:
             self._lengthen_for(start)
         self._start_from(start)
@@ -163,7 +157,8 @@ class Search(Saved):
             return []
         settled = self._is_settled(wanted, rivals)
         due = self.products - self.inspected_at >= _PRODUCTS_BETWEEN_INSPECTIONS
-        if (settled or due) and not (self._keeps_stride(wanted) and self._is_physical(wanted)):
+        growth = max((abs(self._growth_rate(ritz)) for ritz in wanted), default=0) * self._span
+        if (settled or due) and (self._shortens_stride(growth) or not self._is_physical(wanted)):
             return []
         if settled:
             return self._check(wanted)
@@ -171,7 +166,7 @@ class Search(Saved):
         kernel.tell(self._linear.apply(kernel.vector, self.stride, self._error))
         self.products, self.basis_error = self.products + 1, max(self.basis_error, self._error)
         values = [[ritz.value.real, ritz.value.imag, ritz.residual] for ritz in wanted]
-        self.former = [values, *self.former][:_REMEMBERED] if values else ()
+        self.former = [values, *self.former][: kernel.window // 3] if values else ()
         self._watch_progress()
         return []
 
@@ -215,16 +210,7 @@ class Search(Saved):
         vectors = (self.kernel.combine(ritz) for ritz in wanted)
         return np.asarray(sum(vector.real + vector.imag for vector in vectors))
 
-    def _restart(self, wanted: list[Ritz], stride: float) -> None:
-        self._start_from(self._sum_of(wanted))
-        self.stride = max(round(stride), 1)
-
-    def _keeps_stride(self, wanted: list[Ritz]) -> bool:
-        growth = max(abs(self._growth_rate(ritz)) for ritz in wanted) * self._span
-        return not self._shortens_stride(growth)
-
     def _shortens_stride(self, growth: float) -> bool:
-        """Over too long a stride, a mode grows out of the linear range or sinks into noise."""
         shortest = max(1, self._linear.settling_steps)
         if growth <= _MOST_GROWTH or self.stride <= shortest:
             return False
@@ -268,7 +254,7 @@ class Search(Saved):
         """A loose tolerance excuses the solver's errors only once they have been cut."""
         tolerance = self._tolerance(0.0)
         if not self.failed_checks:
-            tolerance = min(tolerance, max(self._usual_tolerance, mode.residual))
+            tolerance = min(tolerance, max(_USUAL_TOLERANCE / self._span, mode.residual))
         return _CHECK_FACTOR * tolerance + 3 * mode.residual
 
     def _check(self, wanted: list[Ritz]) -> list[Mode]:
@@ -292,7 +278,8 @@ class Search(Saved):
         self.failed_checks += 1
         self.error_factor /= 10
         self._log.note(f"a check shows a residual of {worst:.1e}: trying more exactly")
-        self._restart(wanted, self.stride / GOLDEN)
+        self._start_from(self._sum_of(wanted))
+        self.stride = round(self.stride / GOLDEN)
         return []
 
     def _watch_progress(self) -> None:
@@ -302,24 +289,12 @@ class Search(Saved):
         self._log.add_row(residual, growth_rate=self._growth_rate(wanted[0]))
         if residual < self.gain / 2:
             self.gain, self.gain_restarts = residual, self.kernel.restarts
-        if self.kernel.restarts - self.gain_restarts < _PATIENCE:
-            return
-        if self.stalls >= _MOST_STALLS:
+        if self.kernel.restarts - self.gain_restarts >= _PATIENCE:
             self.obstacle = f"the residual stays at {residual:.1e}. Try another --count or --basis"
-            return
-        self.stalls += 1
-        self._restart(wanted, 2 / GOLDEN * self.stride)
-        self._log.note(f"the modes lie close together: stride {self.stride}")
-
-    def restore(self, values: Mapping[str, Any]) -> None:
-        """Where `basis_error` was not stored, the solver may have been as loose as the goal."""
-        super().restore(values)
-        if "basis_error" not in values and math.isfinite(self.goal):
-            self.basis_error = self.error_factor * self.goal
 
     def give_new_chance(self) -> None:
         """For the run that resumes this one."""
-        self.obstacle, self.failed_checks, self.stalls = "", 0, 0
+        self.obstacle, self.failed_checks, self.gain = "", 0, math.inf
 
     def estimates(self) -> list[Mode]:
         """The modes so far, none of them converged. Takes a few steps."""

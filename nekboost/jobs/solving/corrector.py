@@ -19,19 +19,17 @@ from nekboost.state.saved import Saved
 
 #: A window that slid would forget what keeps the iteration from blowing up, so it is long.
 WINDOW = 1000
-#: A history is out of date when the residual is this many times the one that it predicted,
-MISPREDICTION = 5
-#: for this many steps. A cycle without σ gets as many to show a tenfold gain far from its base.
-_GRACE = 12
-#: Moves, as shares of the fields' size: the first trusted, and one that is nearly linear.
+#: A cycle ends when its residual stays this many times above its prediction, for so many steps;
+#: at the solver's noise it would fill its window. A cycle without σ gets as many to go far.
+_MISPREDICTION, _GRACE = 5, 12
+#: Moves, as shares of the fields' size: the first trusted, and one that is nearly linear. Without
+#: either limit, a start from far away ends at a minimum of the residual that is no zero.
 _FIRST_RADIUS, _SMALL_MOVE = 0.5, 0.25
-#: An implicit step is solved when its own residual is this share of F.
+#: An implicit step is solved when its residual is this share of F; more would be wasted on it.
 _SOLVED = 0.3
-#: The share of F in each step is such that the map amplifies a step by at most this.
-_AMPLIFICATION = 2.5
-_PROBE_MOVE = 0.01
-_EXPLODED = 1e4
-_LEAST_ERROR_FACTOR = 0.1
+#: A probe of this relative size finds the relaxation at which F amplifies a step by at most this.
+#: Without it, a fast flow takes a tenth more steps.
+_PROBE_MOVE, _AMPLIFICATION = 0.01, 2.5
 
 
 class Corrector(Saved):
@@ -55,8 +53,6 @@ class Corrector(Saved):
     recent_top: float = 0.0
     #: Cycles in a row that were rejected.
     failures: int = 0
-    #: A factor on the solver's errors, which are the first suspects when a cycle is lost.
-    error_factor: float = 1.0
     #: The size of F where the last cycle ended.
     last_change: float = 0.0
 
@@ -90,13 +86,8 @@ class Corrector(Saved):
     @property
     def resolution(self) -> float:
         """The smallest change that the next value of F must show."""
-        predicted = max(self.predicted_norm, self.lowest_norm / MISPREDICTION)
-        return self.error_factor * min(self.lowest_norm, predicted)
-
-    @property
-    def next_shift(self) -> float:
-        """1/σ of the cycle that begins, if F stays as it is."""
-        return self.uses_shift * self.last_change / (self.radius * self._size)
+        predicted = max(self.predicted_norm, self.lowest_norm / _MISPREDICTION)
+        return min(self.lowest_norm, predicted)
 
     def expect(self, change: float) -> None:
         """The size of F at the base, roughly."""
@@ -131,7 +122,7 @@ class Corrector(Saved):
         self.base_change = self.lowest_change = change
         self.base_norm = self.lowest_norm = self.predicted_norm = norm = self.norm(change)
         self.last_change = self.recent_top = norm
-        self.shift = self.next_shift
+        self.shift = self.uses_shift * norm / (self.radius * self._size)
         if self._preconditioner and self._preconditioner.rank:
             return self._first_step()
         share = min(1.0, _PROBE_MOVE * self._size / norm) if norm else 1.0
@@ -149,17 +140,15 @@ class Corrector(Saved):
         norm = self.norm(residual)
         if is_lowest := norm < self.lowest_norm:
             self.lowest, self.lowest_change, self.lowest_norm = self.point, change, norm
-        missed = self.lowest_norm > MISPREDICTION * self.predicted_norm
+        missed = self.lowest_norm > _MISPREDICTION * self.predicted_norm
         # The norm does not see the pressure, and may first have to rise while that settles.
-        missed = missed and norm > self.recent_top / MISPREDICTION
+        missed = missed and norm > self.recent_top / _MISPREDICTION
         self.mispredictions = self.mispredictions + 1 if missed else 0
         self.recent_top = max(self.recent_top * missed, norm)
         solved = bool(self.shift) and norm < _SOLVED * min(self.base_norm, self.norm(change))
         on_trial = not self.shift and self.cycle_steps > _GRACE
         too_far = on_trial and self.norm(self.point, self.base) > _FIRST_RADIUS * self._size
-        lost = self.mispredictions >= _GRACE or not norm < _EXPLODED * self.base_norm
-        if lost:
-            self.error_factor = max(self.error_factor / 3, _LEAST_ERROR_FACTOR)
+        lost = self.mispredictions >= _GRACE
         if solved or too_far or lost or self._history.kernel.updates > self.window:
             self._end_cycle(solved)
         else:
@@ -212,4 +201,4 @@ class Calibration(Saved):
 
     def meets(self, cheap: float, tol: float) -> bool:
         """With a margin, and after a gain, so that one failed check does not lead to many."""
-        return self.ratio * cheap <= 0.7 * tol and cheap <= 0.7 * self.checked
+        return 2 * self.ratio * cheap <= tol and 2 * cheap <= self.checked

@@ -7,9 +7,7 @@ import numpy as np
 
 from nekboost.acceleration import BoostConv
 from nekboost.errors import NekboostError
-from nekboost.jobs.journal import Read
 from nekboost.settings import Settings
-from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import Scales
@@ -23,8 +21,8 @@ class History(Saved):
     corrections: int = 0
     earlier_rejections: int = 0
 
-    def __init__(self, layout: Layout, norms: Scales, settings: Settings, each_step: bool) -> None:
-        self._layout, self.norms, self._settings = layout, norms, settings
+    def __init__(self, norms: Scales, settings: Settings, each_step: bool) -> None:
+        self.norms, self._settings, layout = norms, settings, norms.layout
         own = layout.description.with_role("residual") if each_step else []
         #: The solver sends its own residual at every step, as in the paper.
         self.takes_own_residual = bool(own)
@@ -45,12 +43,12 @@ class History(Saved):
         settings, shards, own = self._settings, self.norms.shards, self.takes_own_residual
         self.sizes, self.options = sizes, options
         first = self.measured_blocks[0]
-        self.weights = self._layout.weights_of(first) if own else self.norms.weights(sizes)
+        self.weights = self.norms.layout.weights_of(first) if own else self.norms.weights(sizes)
         try:
             self.kernel = BoostConv(
                 window,
                 settings.tau,
-                None if own and not self._layout.description.mass_points else self.weights,
+                None if own and not self.norms.layout.description.mass_points else self.weights,
                 method=settings.method,
                 measured=self.measured,
                 reduce=shards.sum if shards.count > 1 else None,
@@ -63,21 +61,3 @@ class History(Saved):
         xi = self.kernel.update(residual, out=out)
         self.corrections += self.kernel.predicted_reduction < 1
         return xi
-
-    def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
-        state = self.kernel.export_state()
-        small = {name: array.tolist() for name, array in state.small.items()}
-        shapes = {name: array.shape for name, array in state.small.items()}
-        values = {"scalars": state.scalars, "small": small, "shapes": shapes}
-        return values, {f"history-{name}": rows for name, rows in state.rows.items()}
-
-    def take_up(self, values: dict[str, Any] | None, read: Read, window: int, size: int) -> None:
-        """After `restore`. Without values, it is empty."""
-        self.start(self.sizes, window, **self.options or {})
-        if values:
-            small = {
-                k: np.reshape(flat, values["shapes"][k]) for k, flat in values["small"].items()
-            }
-            self.kernel.import_state(
-                values["scalars"], small, lambda name, rows: read(f"history-{name}", rows), size
-            )

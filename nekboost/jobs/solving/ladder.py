@@ -13,13 +13,12 @@ from nekboost.state.saved import Saved
 #: In the order of preference. The last always applies, and never gives up.
 METHODS = (StokesMethod, StrideMethod)
 
-#: In Helmholtz iterations: a pressure iteration, and the rest of a step for each array solved for.
-_PRESSURE_ITERATION, _REST_OF_STEP = 4, 8
-#: With no projection space yet, the first steps take this many times the usual iterations.
-_FIRST_STEPS = 4
+#: In Helmholtz iterations: a pressure iteration, the rest of a step for each array, and the factor
+#: on a run's first steps. By iterations alone, Stokes steps lose turns that they would win.
+_PRESSURE_ITERATION, _REST_OF_STEP, _FIRST_STEPS = 4, 8, 4
 #: Strides need a few crossings of the domain for the whole way, and seldom fewer steps than this.
 _CROSSINGS, _FEWEST_STEPS = 3, 1500
-#: The share of that for a method whose steady state is not quite the case's.
+#: The share of that for a method whose steady state is not the case's, and so cannot finish.
 _INEXACT_SHARE = 0.1
 
 
@@ -66,10 +65,10 @@ class Ladder(Saved):
         return next((m for key, m in self.methods.items() if key not in lost), self.last)
 
     def start_over(self) -> None:
-        steps = self.steps
-        for part in (self, *self.methods.values(), self._context.corrector):
-            part.reset()
-        self.steps = steps
+        self.reset(keep=["steps"])
+        for method in self.methods.values():
+            method.start_over()
+        self._context.corrector.reset()
         self._context.history.drop()
 
     def interrupt(self) -> None:

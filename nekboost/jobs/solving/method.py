@@ -56,6 +56,10 @@ class Method(Saved, ABC):
     @abstractmethod
     def bytes_needed(self, window: int) -> int: ...
 
+    def start_over(self) -> None:
+        for part in (self, *self.parts.values()):
+            part.reset()
+
     @abstractmethod
     def begin(self, state: Vector) -> None:
         """Takes the turn, from a state that the scheme has just reached."""
@@ -83,7 +87,7 @@ class Method(Saved, ABC):
         return ""
 
     def take_back(self, trouble: str) -> bool:
-        """Whether it can go on with less of a correction that led to trouble."""
+        """Whether it had a correction to take back, after that led to trouble."""
         return False
 
     def mismatch(self) -> str:

@@ -14,13 +14,14 @@ from nekboost.maps.steps import Steps
 from nekboost.maps.stokes import StokesSteps
 from nekboost.state.description import REBUILD
 from nekboost.state.messages import FIRST_RESIDUAL, Vector
-from nekboost.state.scales import or_one, out_of_proportion
+from nekboost.state.scales import or_one
 
-#: A step spans from this share of the time to cross the domain up to all of it: as much as
-#: Helmholtz solves of so many iterations pay for.
+#: A step spans from this share of the time to cross the domain up to all of it, as Helmholtz
+#: solves of so many iterations allow. At the shortest throughout, a fast cavity does not converge.
 _SHORTEST, _ITERATIONS = 1 / 16, 28
-#: The residual falls by at most this between checks: if it is the case's own, and if not.
-_FALL_IF_EXACT, _FALL_IF_INEXACT = 300, 10
+#: A check comes after each such fall, or another steady state than the case's is refined in vain.
+_FALL = 300
+#: So many rejected cycles in a row end them, where they would use up their whole allowance.
 _MOST_FAILURES = 6
 
 
@@ -88,9 +89,9 @@ class StokesMethod(Method):
 
     def is_ready(self) -> bool:
         calibration = self._calibration
-        fall = _FALL_IF_EXACT if self.is_exact else _FALL_IF_INEXACT
         meets = calibration.meets(self.lowest, self.context.settings.tol)
-        return bool(calibration.ratio) and (meets or fall * self.lowest <= calibration.checked)
+        is_due = meets or _FALL * self.lowest <= calibration.checked or self._monitor.has_faded
+        return bool(calibration.ratio) and is_due
 
     def hand_over(self) -> None:
         self.context.scheme.adopt(self.context.layout.whole(self._corrector.lowest))
@@ -100,7 +101,7 @@ class StokesMethod(Method):
         before = float(np.max(monitor.factors * (self.checked_rates or math.inf)))
         missed = monitor.residual * fall ** (1 / 3) > before
         self.missed_checks = self.missed_checks + 1 if missed else 0
-        if missed or out_of_proportion(monitor.working.sizes, self.context.history.sizes):
+        if missed:
             self.begin(state)
         else:
             self.checked_rates = monitor.rates
@@ -146,9 +147,6 @@ class StokesMethod(Method):
         corrector, own_dt, earlier = self._corrector, self.context.scheme.dt, self.dt
         paid_for = earlier * (_ITERATIONS / max(self.iterations, 1.0)) ** 2
         dt = max(min(paid_for, 2 * earlier, self._crossing), _SHORTEST * self._crossing)
-        if self._calibration.ratio and corrector.next_shift:
-            # A step much longer than the implicit one that it serves only costs more.
-            dt = min(dt, 2 * earlier / corrector.next_shift)
         self.dt = max(dt, own_dt)
         if self._calibration.ratio:
             corrector.expect(corrector.last_change * min(1, self.dt / earlier))

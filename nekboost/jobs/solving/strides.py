@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nekboost.acceleration import BoostConv, NonFiniteResidual
+from nekboost.acceleration import BoostConv
 from nekboost.jobs.solving.method import STATE_COPIES, Context, Method
 from nekboost.jobs.solving.stride_control import StrideControl
 from nekboost.maps.strides import LONG_STRIDE
@@ -10,9 +10,8 @@ from nekboost.state import recycling
 from nekboost.state.messages import Vector
 from nekboost.state.scales import out_of_proportion
 
+#: The first spans the plateau; the second is the paper's, and holds whole multistep states.
 _LONG_WINDOW, _SHORT_WINDOW = 100, 15
-#: The shares of a correction to try in turn.
-_DAMPING = (0.25, 0.0)
 
 
 class StrideMethod(Method):
@@ -44,9 +43,8 @@ class StrideMethod(Method):
         ]
         self._scheme, self._history, self._control = context.scheme, history, StrideControl(context)
         self.parts = {"control": self._control}
-        #: The first and last state of the stride that led to the last correction.
-        self._stride: tuple[Vector, Vector] | None = None
-        self._attempts = 0
+        #: The state that the last correction replaced.
+        self._uncorrected: Vector | None = None
 
     def bytes_needed(self, window: int) -> int:
         context, size = self.context, self._span.stop - self._span.start
@@ -54,9 +52,9 @@ class StrideMethod(Method):
         recombines = context.settings.method != "none"
         return 8 * STATE_COPIES * context.layout.size + history * recombines
 
-    def reset(self) -> None:
+    def start_over(self) -> None:
+        super().start_over()
         self._scheme.start_over(1 if self._own else self.context.settings.stride or LONG_STRIDE)
-        self._control.reset()
 
     def begin(self, state: Vector) -> None:
         """Raises NonFiniteResidual if the stride that ended cannot be learnt from."""
@@ -65,24 +63,15 @@ class StrideMethod(Method):
         if not learns or scheme.step < settings.start or settings.method == "none":
             return scheme.begin(state, corrected=False)
         self._follow_sizes()
-        self._stride, self._attempts = (state if scheme.anchor is None else scheme.anchor, state), 0
-        scheme.begin(self._correct(*self._stride), self._history.kernel.predicted_reduction < 1)
+        self._uncorrected, anchor = state, state if scheme.anchor is None else scheme.anchor
+        scheme.begin(self._correct(anchor, state), self._history.kernel.predicted_reduction < 1)
 
     def take_back(self, trouble: str) -> bool:
-        scheme, kernel = self._scheme, self._history.kernel
-        if not (scheme.corrected and self._stride) or scheme.anchor is None:
+        if not self._scheme.corrected or self._uncorrected is None:
             return False
-        (start, end), share = self._stride, _DAMPING[self._attempts]
-        self.context.journal.note(f"a correction led to {trouble}: keeping {share:.0%} of it")
-        self._attempts += 1
-        kernel.forget(kernel.columns)
-        damped = end + share * (scheme.anchor - end)
-        try:
-            kernel.amend(damped[self._span] - (0.0 if self._own else start[self._span]))
-        except NonFiniteResidual:
-            kernel.reset()
-            damped = end
-        scheme.retreat(damped, corrected=share > 0, afresh=False)
+        self.context.journal.note(f"a correction led to {trouble}: taking it back")
+        self._history.kernel.reset()
+        self._scheme.retreat(self._uncorrected, corrected=False, afresh=False)
         return True
 
     def _follow_sizes(self) -> None:

@@ -15,7 +15,7 @@ from nekboost.jobs.solving.ladder import Ladder
 from nekboost.jobs.solving.method import Context
 from nekboost.jobs.steady.recovery import Best, Recovery
 from nekboost.jobs.steady.restart import FullOrderRestart
-from nekboost.jobs.steady.stopping import Limits, Stall
+from nekboost.jobs.steady.stopping import Stall
 from nekboost.jobs.steady.tolerances import InnerTolerances
 from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.steps import Steps
@@ -35,15 +35,14 @@ class Steady:
     ) -> None:
         self.scheme, self._settings, self._journal = scheme, settings, journal
         self.monitor = monitor = Monitor(Scales(layout, shards, settings.tol), scheme)
-        self.history = History(layout, monitor.norms, settings, settings.stride in (None, 1))
+        self.history = History(monitor.norms, settings, settings.stride in (None, 1))
         self.corrector = Corrector(self.history, monitor.sizes_at)
         context = Context(scheme, layout, settings, monitor, self.history, self.corrector, journal)
         self.ladder = Ladder(context, lambda: self._stall.give_new_chance())
         self.tolerances, self.best = InnerTolerances(scheme, monitor, settings), Best()
         self.recovery = Recovery(context, self.best, self.tolerances)
-        self._limits = Limits(scheme, settings, layout.description)
-        self._verification = Verification(scheme, monitor, self.tolerances, self._record)
-        self._stall = Stall(context, self.best, self._verification)
+        self._verification = Verification(self.tolerances, self._record)
+        self._stall = Stall(context, self.ladder.last, self.best, self._verification)
         self._restart = FullOrderRestart(context, self.ladder)
         own = {name.lstrip("_"): part for name, part in vars(self).items()}
         self._parts = {name: part for name, part in own.items() if isinstance(part, Saved)}
@@ -73,7 +72,7 @@ class Steady:
         """Forgets all that the methods have learnt."""
         if not keep_best:
             self.monitor.residual, self.monitor.rates = math.inf, ()
-            self.best.forget()
+            self.best.state, self.best.residual = None, math.inf
         self.ladder.start_over()
         self._stall.give_new_chance()
 
@@ -108,8 +107,8 @@ class Steady:
     def run(self) -> RunEnded:
         """Returns how the run ended while the solver still listens; raises if it does not."""
         with np.errstate(over="ignore", invalid="ignore"):
-            while not self._verification.passes(self._limits.steps_left):
-                end = self._limits.reached() or self._journal.pause()
+            while not self._verification.passes(self._journal.steps_left()):
+                end = self._journal.pause()
                 if end := end or (self._judge() if self.scheme.done else None) or self._advance():
                     return end
         return RunEnded(Status.CONVERGED, f"converged at step {self.scheme.step}.")
@@ -117,15 +116,14 @@ class Steady:
     def _advance(self) -> RunEnded | None:
         ladder, scheme, plain = self.ladder, self.scheme, self.recovery.plain_until > 0
         if not ladder.handed_over:
-            method = ladder.method
             ladder.advance()
-            self.tolerances.level = method.residual()
-            self._stall.note(ladder.method.residual())
-            if not ladder.handed_over and self._stall.is_due(ladder.last.window):
+            self.tolerances.level = ladder.method.residual()
+            self._stall.note(self.tolerances.level)
+            if not ladder.handed_over and self._stall.is_due:
                 ladder.step_down("they gain nothing more", for_good=True)
         elif not scheme.done:
             steps = scheme.advance(
-                int(min(self._limits.steps_left, self._journal.most_steps())),
+                self._journal.most_steps(),
                 () if plain else self.tolerances.for_marching,
                 wary=self.history.corrections > 0 and not (plain or scheme.settling),
             )
@@ -145,7 +143,6 @@ class Steady:
     def _judge(self) -> RunEnded | None:
         """Ends a stride of the case's own scheme, and decides what follows it."""
         state, monitor, ladder = self.scheme.result(), self.monitor, self.ladder
-        corrects = self._settings.method != "none"
         if not self.history.takes_own_residual:
             monitor.measure(state)
         if ladder.on_last_rung and (trouble := self.recovery.straying()):
@@ -156,9 +153,9 @@ class Steady:
             self.best.offer(state, monitor, self.scheme.step)
         if self._stall.note(monitor.residual):
             self.recovery.note_gain()
-        if ladder.on_last_rung and (end := self._stall.check(ladder.last.window)):
-            return end
-        if corrects and (vanishing := monitor.take_vanishing()):
+        if ladder.on_last_rung and self._stall.is_due:
+            return self._stall.give_up()
+        if self._settings.method != "none" and (vanishing := monitor.take_vanishing()):
             self._journal.note(f"trying zero for what has all but vanished: {', '.join(vanishing)}")
             ladder.interrupt()
             state = monitor.norms.without(vanishing, state)
@@ -172,8 +169,6 @@ class Steady:
                 ladder.go_on(state)
             except NonFiniteResidual:
                 return self._recover(NOT_FINITE)
-        if corrects and self.tolerances.renewal_due():
-            self.scheme.renew()
         self._mark_anchor()
         return None
 

@@ -10,11 +10,12 @@ from nekboost.outcomes import RunEnded, Status
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 
+#: One for each remedy. Without a limit, a case that must blow up never ends.
 _MOST_ROLLBACKS = 3
-#: A residual this many times the best is no passing rise.
+#: A residual this many times the best is no passing rise: the run would wander until it stalls.
 _ASTRAY = 300
+#: A scalar that explodes while the flow converges would be called a stall, with the wrong remedy.
 _EXPLODED = 1e5
-_LEAST_PLAIN_STRIDES = 10
 
 
 class Best(Saved):
@@ -31,9 +32,6 @@ class Best(Saved):
         if unsure or (monitor.residual < self.residual and not monitor.exploding(self.sizes, 10)):
             self.state, self.residual = state, monitor.residual
             self.step, self.sizes = step, monitor.sizes
-
-    def forget(self) -> None:
-        self.state, self.residual = None, math.inf
 
 
 class Recovery(Saved):
@@ -88,7 +86,7 @@ class Recovery(Saved):
         if self._tolerances.tighten():
             remedy = "tighter inner tolerances and a new history"
         elif scheme.check_steps and not (is_last or self.plain_residual):
-            span = max(2 * (scheme.step - best.step), _LEAST_PLAIN_STRIDES * scheme.stride)
+            span = 2 * (scheme.step - best.step) + scheme.stride
             self.plain_until, remedy = scheme.step + span, f"{span} steps of the case on its own"
         self._context.journal.note(f"{cause}: going back to step {best.step}, with {remedy}")
         return None

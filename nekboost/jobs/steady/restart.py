@@ -14,7 +14,7 @@ from nekboost.state.scales import or_one
 #: A start is nearly steady if its first steps' rate, kept up while the flow crosses the domain,
 #: would move the fields by less than this share of their size.
 _NEARLY_STEADY = 0.15
-#: A restart whose residual is smaller by this factor owes that to its order.
+#: Only a restart that gains this much owes it to its order; else Stokes steps are still faster.
 _CLEAR_GAIN = 3
 
 

@@ -3,38 +3,28 @@
 import math
 from collections.abc import Callable
 
-from nekboost.jobs.monitor import Monitor
 from nekboost.jobs.steady.tolerances import InnerTolerances
 from nekboost.maps.steps import Steps
-from nekboost.maps.strides import Strides
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 
-#: An oscillation's rate passes through zero. So the steps go on while the last few residuals
-#: differ by more than this factor, up to so many steps.
+#: The steps go on, up to so many, while the last few residuals differ by more than this factor.
+#: Otherwise a slow oscillation is called steady as its rate passes through zero.
 _LEVEL, _LAST_FEW, _MOST_STEPS = 1.08, 3, 60
 
 
 class Verification(Saved):
-    #: Only a residual below this is worth verifying.
-    below: float = math.inf
     failures: int = 0
 
-    def __init__(
-        self,
-        scheme: Strides,
-        monitor: Monitor,
-        tolerances: InnerTolerances,
-        record: Callable[[Steps], Vector],
-    ) -> None:
-        self._scheme, self._monitor, self._tolerances = scheme, monitor, tolerances
-        self._tol, self._record = tolerances.settings.tol, record
+    def __init__(self, tolerances: InnerTolerances, record: Callable[[Steps], Vector]) -> None:
+        self._scheme, self._monitor = tolerances.scheme, tolerances.monitor
+        self._tolerances, self._tol, self._record = tolerances, tolerances.tol, record
         #: A residual read from a checkpoint of this step may be of another problem.
         self.stale_at = -1
 
     def passes(self, steps_left: float) -> bool:
         solver, monitor, tol = self._scheme, self._monitor, self._tol
-        if not (solver.at_milestone and monitor.residual <= min(tol, self.below)):
+        if not (solver.at_milestone and monitor.residual <= tol):
             return False
         if not solver.check_steps:
             return solver.step != self.stale_at
@@ -50,7 +40,6 @@ class Verification(Saved):
             solver.corrected = False
             return True
         self.failures += not monitor.residual <= 2 * tol
-        self.below = 0.9 * claimed if not monitor.residual <= tol else math.inf
         if not math.isfinite(monitor.residual):
             monitor.residual, monitor.rates = claimed, rates
         solver.undo_check()
