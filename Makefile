@@ -7,11 +7,16 @@ NOT_WITH_LOWEST = --ignore tests/cluster --ignore tests/jobs/test_steady.py \
 	--ignore tests/jobs/test_stokes.py --ignore tests/server/test_faults.py \
 	--ignore tests/shim/test_branch.py --ignore tests/shim/test_eig.py \
 	-k "not test_the_demo and not twenty_kills and not from_any_start"
+QUICK = tests/acceleration tests/jobs tests/maps tests/state tests/storage/test_checkpoint.py \
+	-k 'not resumed_at_any_step'
 
-.PHONY: demo test test-cluster test-lowest tools lint
+.PHONY: demo quick test test-cluster test-lowest tools lint
 
 demo: $(VENV)/.installed
 	$(BIN)/nekboost demo
+
+quick: $(VENV)/.installed
+	$(BIN)/python -m pytest -q $(QUICK)
 
 test: tools
 	$(BIN)/python -m pytest --ignore tests/cluster

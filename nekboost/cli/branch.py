@@ -33,7 +33,7 @@ def command(
     solver: tuple[str, ...],
     wait: float,
     sharded: bool,
-    **wish: Any,
+    **options: Any,
 ) -> None:
     """Follow the base flow over a parameter, round its folds.
 
@@ -44,6 +44,6 @@ def command(
     Without a command it waits for the solver, as `serve` does.
     The exit code is 0 only if the branch reached --to.
     """
-    wish["eig"] = wish["eig"] or any(wish[name] for name in ("count", "basis", "eig_tol"))
-    analysis = BranchRun(BranchOptions(goals=[*(at or ()), to], start=origin, **wish))
+    options["eig"] = options["eig"] or any(options[name] for name in ("count", "basis", "eig_tol"))
+    analysis = BranchRun(BranchOptions(goals=[*(at or ()), to], start=origin, **options))
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

@@ -34,7 +34,7 @@ def command(
     solver: tuple[str, ...],
     wait: float,
     sharded: bool,
-    **wish: Any,
+    **options: Any,
 ) -> None:
     """Find the value of a parameter at which the base flow turns unstable.
 
@@ -46,5 +46,5 @@ def command(
     """
     if between[0] == between[1]:
         raise click.BadParameter("the two values must differ.", param_hint="--between")
-    analysis = BranchRun(BranchOptions(goals=between, onset=True, **wish))
+    analysis = BranchRun(BranchOptions(goals=between, onset=True, **options))
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

@@ -57,7 +57,7 @@ class BranchRun(Analysis):
 
     def _prepare(self, settings: Settings) -> Settings:
         if self.stored:
-            earlier, options = BranchOptions(**self.stored.values["wish"]), self._options
+            earlier, options = BranchOptions(**self.stored.values["options"]), self._options
             if earlier.onset != options.onset or (options.onset and earlier.goals != options.goals):
                 ends = " ".join(f"{goal:g}" for goal in earlier.goals)
                 what = f"onset --between {ends}" if earlier.onset else "branch"
@@ -204,7 +204,7 @@ class BranchRun(Analysis):
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
         values, arrays = self._job.export(brief)
         origin = [self._route.name, self._route.start]
-        return {"wish": asdict(self._options), "origin": origin, "branch": values}, arrays
+        return {"options": asdict(self._options), "origin": origin, "branch": values}, arrays
 
     def _saved(self) -> None:
         figures = self._job.figures()

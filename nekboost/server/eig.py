@@ -71,7 +71,7 @@ class Eig(Analysis):
         return verdict(list(map(Mode.from_json, self._rows))) if self._rows else ""
 
     def _prepare(self, settings: Settings) -> Settings:
-        earlier = self.stored.values["wish"] if self.stored else {"count": 1}
+        earlier = self.stored.values["options"] if self.stored else {"count": 1}
         self._options = {name: given or earlier.get(name) for name, given in self._options.items()}
         self._same_request = all(self._options[n] == earlier.get(n) for n in ("count", "tol"))
         if self.stored:
@@ -176,7 +176,7 @@ class Eig(Analysis):
 
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
         values, arrays = self._job.export()
-        own = {"wish": self._options, "first_step": self._first_step, "rows": self._rows}
+        own = {"options": self._options, "first_step": self._first_step, "rows": self._rows}
         return own | {"modes": values}, arrays | {"base": self._base}
 
     def _figures(self) -> dict[str, Any]:

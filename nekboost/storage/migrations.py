@@ -110,7 +110,7 @@ def _migrate_run(values: Values, flat: Values) -> dict[str, str]:
 
 
 def _migrate_analysis(values: Values, progress: Values) -> None:
-    values["parts"] = _nested(progress, {"scheme": _SCHEME})
+    values["parts"], values["options"] = _nested(progress, {"scheme": _SCHEME}), values.pop("wish")
     if flat := values.get("branch"):
         stokes_dt, stride = flat["family"]
         parts = _nested(flat, _OF_BRANCH)

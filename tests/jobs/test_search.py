@@ -68,9 +68,9 @@ class Turning(Biased):
         return np.r_[turned.real, turned.imag, image[2:]]
 
 
-def searched(crowds_best, **wish):
+def searched(crowds_best, **options):
     rates = np.r_[-0.3, -0.3, crowds_best, -np.linspace(0.302, 3, RATES.size - 3)]
-    search = Search(Turning(rates=rates), Request(tol=1e-3, window=100, **wish), Shards(), Log())
+    search = Search(Turning(rates=rates), Request(tol=1e-3, window=100, **options), Shards(), Log())
     return search.run()[0], search.products
 
 
@@ -99,15 +99,15 @@ def test_a_sensitive_eigenvalue_lies_within_its_uncertainty(tol):
     assert max(mode.tolerance, mode.checked_residual) < error <= mode.uncertainty < 10 * error
 
 
-@pytest.mark.parametrize("wish", [{"tol": 1e-3}, {"looseness": 30, "slack": 0.03}])
-def test_a_loose_search_does_not_loosen_the_solver(wish):
-    (mode,) = Search(Biased(), Request(window=60, **wish), Shards(), Log()).run()
+@pytest.mark.parametrize("options", [{"tol": 1e-3}, {"looseness": 30, "slack": 0.03}])
+def test_a_loose_search_does_not_loosen_the_solver(options):
+    (mode,) = Search(Biased(), Request(window=60, **options), Shards(), Log()).run()
     assert mode.converged and abs(mode.growth_rate - RATES[0]) <= 1e-5
 
 
-@pytest.mark.parametrize("wish", [{"tol": 1e-4}, {"tol": 1e-3}, {"looseness": 30, "slack": 0.03}])
-def test_a_loose_search_still_notices_that_the_solver_moves_a_sensitive_eigenvalue(wish):
-    (mode,) = Search(Amplifier(), Request(window=100, **wish), Shards(), Log()).run()
+@pytest.mark.parametrize("options", [{"tol": 1e-4}, {"tol": 1e-3}, {"looseness": 30, "slack": 0.03}])
+def test_a_loose_search_still_notices_that_the_solver_moves_a_sensitive_eigenvalue(options):
+    (mode,) = Search(Amplifier(), Request(window=100, **options), Shards(), Log()).run()
     assert mode.converged and abs(mode.eigenvalue - 0.1) <= mode.uncertainty < 4e-3
 
 

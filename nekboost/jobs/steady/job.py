@@ -42,7 +42,7 @@ class Steady:
         self.tolerances, self.best = InnerTolerances(scheme, monitor, settings), Best()
         self.recovery = Recovery(context, self.best, self.tolerances)
         self._verification = Verification(self.tolerances, self._record)
-        self._stall = Stall(context, self.ladder.last, self.best, self._verification)
+        self._stall = Stall(context, self.ladder, self.best, self._verification)
         self._restart = FullOrderRestart(context, self.ladder)
         own = {name.lstrip("_"): part for name, part in vars(self).items()}
         self._parts = {name: part for name, part in own.items() if isinstance(part, Saved)}

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from nekboost.jobs.solving.method import Context, Method
+from nekboost.jobs.solving.ladder import Ladder
+from nekboost.jobs.solving.method import Context
 from nekboost.jobs.steady.recovery import Best
 from nekboost.jobs.steady.verification import Verification
 from nekboost.outcomes import RunEnded, Status
@@ -23,8 +24,8 @@ class Stall(Saved):
     gain_residual: float = math.inf
     gain_step: int = 0
 
-    def __init__(self, context: Context, last: Method, best: Best, checks: Verification) -> None:
-        self._context, self._last, self._best, self._checks = context, last, best, checks
+    def __init__(self, context: Context, ladder: Ladder, best: Best, checks: Verification) -> None:
+        self._context, self._ladder, self._best, self._checks = context, ladder, best, checks
         self._scheme, self._monitor = context.scheme, context.monitor
 
     def note(self, residual: float) -> bool:
@@ -50,15 +51,12 @@ class Stall(Saved):
             return settings.patience
         if settings.method == "none":
             return 0
-        if self._at_rounding_level:
+        if self._best.residual < self._monitor.rounding:
             return max(100, 10 * stride)
-        fill = self._last.window * settings.every * stride
+        fill = self._ladder.last.window * settings.every * stride
         plateau = max(_CROSSINGS * self._monitor.crossing_steps, fill, _LEAST_PATIENCE)
-        return int(plateau) + settings.start
-
-    @property
-    def _at_rounding_level(self) -> bool:
-        return self._best.residual < self._monitor.rounding
+        # Longer once a method has lost its turn, or the run would end before its second.
+        return int(plateau * min(self._ladder.allowance_factor, 2)) + settings.start
 
     def runaway(self) -> RunEnded | None:
         if not (name := self._monitor.runaway):
@@ -83,7 +81,7 @@ class Stall(Saved):
 
     def _remedy(self, failed: int) -> str:
         settings, description = self._context.settings, self._context.layout.description
-        if self._at_rounding_level:
+        if self._best.residual < self._monitor.rounding:
             return f"That is the level of rounding errors: raise {settings.place('tol')}."
         if settings.inner_tolerances == "case" and description.kind == "nek5000":
             velocity, pressure = description.velocity_tolerance, description.pressure_tolerance
