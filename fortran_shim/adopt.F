@@ -13,6 +13,11 @@
          endif
       enddo
       ifield = nb_ifield(1)
+c     PnPn solves for the increment of a continuous pressure, too.
+      if (ifsplit .and. ifflow) then
+         call dssum(pr,lx1,ly1,lz1)
+         call col2(pr,vmult,lx2*ly2*lz2*nelv)
+      endif
       if (nb_in_stokes) then
          call copy(prlag,pr,lx2*ly2*lz2*nelv)
       elseif (nb_ordered(nb_flatten)) then

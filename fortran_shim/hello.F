@@ -7,6 +7,7 @@
       enddo
       nb_fields = size(nb_ifield)
       allocate(nb_records(3+nb_fields,1))
+      call nekboost_count_core
       nb_fixed_dt = param(12).lt.0
       nb_case_dt = abs(param(12))
       nb_case_dtinit = dtinit
@@ -55,8 +56,12 @@ c     Tells these ranks from those of a second launch.
 c     After step 0, Nek5000 has fixed the length of its loop, and no
 c     longer tells whether its time step is fixed.
       if (istep.eq.0) able = trim(able)//',"endless","stokes"'
+      if (nekboost_jacobian_obstacle().eq.' ')
+     $   able = trim(able)//',"jacobian"'
       call nb_put('capabilities','['//trim(able)//']')
       call nb_put_text('adjoint_obstacle',nekboost_adjoint_obstacle())
+      call nb_put_text('jacobian_obstacle',nekboost_jacobian_obstacle())
+      call nekboost_describe_constraints
       call nb_put_real('heat_capacity',merge(cpfld(2,2),1.,ifheat))
       call nb_put_real('cfl_target',nb_case_cfl)
       call nb_put_real('velocity_tolerance',param(22))

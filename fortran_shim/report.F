@@ -62,5 +62,6 @@ c-----------------------------------------------------------------------
      $                   ,nb_coupling_seconds],8)
       call nb_send_reals(nb_records,(3+nb_fields)*nb_done)
       if (iand(flags,nb_has_state).ne.0) call nekboost_blocks(nb_send)
+      if (nb_ordered(nb_question)) call nekboost_answer(nb_allowed(1:))
       call nb_send_text('',.true.)
       end

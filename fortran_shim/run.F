@@ -6,7 +6,9 @@ c     Flags of an order.
      $ , nb_write = 4, nb_set_clock = 8, nb_clear_projection = 16
      $ , nb_flatten = 32, nb_renew = 64, nb_endless = 128
      $ , nb_stokes = 256, nb_set = 512, nb_adjoint = 1024
-     $ , nb_as_scalar = 2048
+     $ , nb_as_scalar = 2048, nb_numbering = 4096, nb_residual = 8192
+     $ , nb_columns = 16384
+     $ , nb_question = nb_numbering + nb_residual + nb_columns
 c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2
      $ , nb_not_finite = 4, nb_too_fast = 8
@@ -24,6 +26,13 @@ c     Exit codes, as in the table of outcomes.
       real nb_cfl, nb_cfl_limit, nb_left
       real :: nb_solver_seconds = 0., nb_coupling_seconds = 0.
       character(:), allocatable :: nb_json
+
+c     The blocks of the fields and the pressure: points in an element,
+c     values on this rank, and the place of their field in nb_ifield.
+      integer, allocatable :: nb_points(:), nb_count(:), nb_field_of(:)
+      integer nb_components, nb_field_blocks
+c     The state that a question is about.
+      real, allocatable :: nb_asked(:,:)
 
 c     The settings of the case, for when the server hands them back.
       real nb_case_dtinit

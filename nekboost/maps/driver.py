@@ -18,6 +18,8 @@ class Driver:
         #: The solver's state, if known since its last step.
         self.state: Vector | None = None
         self.last_report = Report(np.empty(0))
+        #: Until its first step, a case has not run the part of `userchk` that sets it up.
+        self.has_stepped = False
         #: What the next order must carry besides its steps.
         self._pending: dict[str, Any] = {}
 
@@ -35,7 +37,15 @@ class Driver:
         if order.steps or order.return_state:
             self.state = report.state
         self.last_report = report
+        self.has_stepped |= bool(len(report.records))
         return report
+
+    def inquire(self, question: Order) -> Vector:
+        """Its answer. A new parameter goes with it; the rest waits for the next order."""
+        setting = self._pending.pop("setting", None)
+        answer = self._solver.execute(replace(question, setting=setting)).answer
+        assert answer is not None
+        return answer
 
     def take(self, order: Order, first: int, after_jump: bool) -> Steps:
         """Executes an order whose steps are numbered from `first`."""

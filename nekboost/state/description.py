@@ -42,6 +42,13 @@ class Description:
     capabilities: list[str] = field(default_factory=list)
     #: Why its linear solver would give a wrong adjoint, as a word; empty if nothing is known.
     adjoint_obstacle: str = ""
+    #: Why it does not offer `jacobian`, as a word; empty if it does, or is older than that.
+    jacobian_obstacle: str = ""
+    #: No boundary fixes the level of the pressure.
+    closed: bool = False
+    #: The velocity component, from 1, whose volume integral is held at `flow_integral`; 0 for none.
+    flow_axis: int = 0
+    flow_integral: float = 0.0
     heat_capacity: float = 1.0
     #: What a step spans, for a solver that reports no clock.
     time_step: float = 1.0
@@ -97,6 +104,8 @@ class Description:
             raise ValueError("there must be a field, or exactly one residual")
         if not (0 <= self.history_steps <= 100 and self.dimensions in range(4)):
             raise ValueError("history_steps or dimensions is out of range")
+        if not 0 <= self.flow_axis <= self.dimensions:
+            raise ValueError("flow_axis is out of range")
         if not 0 <= self.mass_points < 2**40:
             raise ValueError("mass_points is out of range")
         for block in self.blocks:

@@ -68,6 +68,19 @@ class Order:
     adjoint: bool = False
     #: The field file holds only the first block, as its temperature.
     as_scalar: bool = False
+    #: Questions, of which an order without steps may ask one. Their `state` is the layout's
+    #: `core`, and is not loaded. This one needs none: the node numbers, and a mask for each axis.
+    numbering: bool = False
+    #: The state with its boundary values, each element's own steady residual, and the mass.
+    residual: bool = False
+    #: That residual's derivative by each point of an element. `tolerances` holds the increments.
+    columns: bool = False
+
+    def answers(self, description: Description) -> int:
+        """How many vectors of the layout's `core` the report holds in place of a state."""
+        if self.columns:
+            return sum(block.points for block in description.with_role("field", "carried"))
+        return 3 * self.residual + (1 + description.dimensions) * self.numbering
 
 
 @dataclass(frozen=True)
@@ -81,6 +94,8 @@ class Report:
     coupling_seconds: float = 0.0
     #: Helmholtz and pressure iterations in these steps.
     work: tuple[int, int] = (0, 0)
+    #: The answer to a question, with one vector in each row.
+    answer: Vector | None = None
 
     @property
     def trouble(self) -> str:

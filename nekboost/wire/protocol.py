@@ -39,6 +39,7 @@ class Kind(IntEnum):
 _ORDER_FLAGS = (
     *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
     *("renew", "endless", "stokes", "setting", "adjoint", "as_scalar"),
+    *("numbering", "residual", "columns"),
 )
 
 
@@ -142,7 +143,8 @@ def decode_hello(message: Message) -> Hello:
 
 def encode_order(token: int, sequence: int, order: Order, fields: int) -> list[Frame]:
     """Without the state, which goes before the last frame and differs from rank to rank."""
-    given = vars(order) | {"state": order.state is not None}
+    asks_about_it = order.residual or order.columns
+    given = vars(order) | {"state": order.state is not None and not asks_about_it}
     flags = sum(bool(given[name]) << bit for bit, name in enumerate(_ORDER_FLAGS))
     values = (
         *(order.clock or (0.0,) * 5),
@@ -172,7 +174,8 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
         if len(rest) < 2:
             raise Malformed("expected a parameter's name and value")
         given["setting"], rest = (_text(rest[0]), float(_array(rest[1], 1)[0])), rest[2:]
-    state = given["state"] = np.empty(sum(sizes)) if given["state"] else None
+    has_state = given["state"] or given["residual"] or given["columns"]
+    state = given["state"] = np.empty(sum(sizes)) if has_state else None
     if state is not None:
         fill(np.split(state, np.cumsum(sizes)[:-1]), rest)
     given["clock"] = tuple(values[:5]) if given["clock"] else None
@@ -182,7 +185,7 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
         **given,
         entry_cfl_limit=values[5],
         cfl_limit=values[6],
-        tolerances=tuple(values[8:]) if values[9] > 0 else (),
+        tolerances=tuple(values[8:]) if values[9] != 0 else (),
     )
 
 

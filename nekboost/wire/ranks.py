@@ -89,7 +89,8 @@ class Ranks:
         self._sequence += 1
         fields = len(self.layout.description.field_names)
         *head, tail = protocol.encode_order(self._token, self._sequence, order, fields)
-        moved = self.layout.core if order.stokes else self.layout.description.blocks
+        answers = order.answers(self.layout.description)
+        moved = self.layout.core if order.stokes or answers else self.layout.description.blocks
         spans = {peer: own[: len(moved)] for peer, own in self._spans.items()}
         for peer, own in spans.items():
             blocks = [] if order.state is None else [order.state[span] for span in own]
@@ -97,6 +98,7 @@ class Ranks:
                 raise self._lost(peer)
 
         state = recycling.empty(self.layout.size_of(moved)) if order.return_state else None
+        answer = np.empty((answers, self.layout.size_of(moved))) if answers else None
         reports: dict[bytes, Report] = {}
         leader, agreed = next(iter(spans)), None
         last_heard = time.monotonic()
@@ -113,6 +115,9 @@ class Ranks:
                         agreed, has_state = _gist(message), ReportFlag.HAS_STATE in report.flags
                     if state is not None and has_state:
                         protocol.fill([state[span] for span in spans[peer]], message.body[2:-1])
+                    if answer is not None:
+                        parts = [row[span] for row in answer for span in spans[peer]]
+                        protocol.fill(parts, message.body[2:-1])
                 except Malformed as error:
                     raise self._incompatible(str(error)) from None
                 reports[peer], last_heard = report, time.monotonic()
@@ -124,6 +129,8 @@ class Ranks:
                     "reported. Check its node, or raise --timeout; then use --resume.",
                 )
         report = reports[leader]
+        if answers:
+            return replace(report, answer=answer)
         return replace(report, state=state) if report.flags & ReportFlag.HAS_STATE else report
 
     def dismiss(self, end: RunEnded) -> None:

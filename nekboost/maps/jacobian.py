@@ -1,0 +1,219 @@
+"""The solver's steady residual R(x) and its Jacobian J, where M dx/dt = R(x).
+
+Asking for them takes no step, and leaves the solver's own state as it is.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nekboost.jacobian.blocks import Array, Blocks
+from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.ordering import Ordering
+from nekboost.maps.driver import Driver
+from nekboost.maps.unknowns import NoJacobian, Unknowns
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Order, Vector
+
+_EPSILON = float(np.finfo(float).eps)
+#: Blocks that miss the residual's own derivative by more than this share are not its Jacobian.
+MISMATCH = 1e-6
+#: A scalar that varies by less than this share of its level counts as varying by that.
+_UNIFORM = 1e-4
+
+
+@dataclass(frozen=True)
+class Residual:
+    #: The state that was asked about, made continuous and given the case's boundary values.
+    state: Vector
+    #: R in the unknowns.
+    values: Vector
+    #: The volume RMS of each field's rate of change, in the order of `field_names`.
+    rates: Vector
+    #: The volume RMS of the divergence, and the error in the mean velocity of a fixed flow rate.
+    #: The rates see neither, and any whole Newton step removes both.
+    divergence: float
+    flow_error: float
+    #: The weight of each point's rate of change: its volume, times density or heat capacity.
+    mass: Vector
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """J and M at one state. It needs the solver no more."""
+
+    residual: Residual
+    blocks: Blocks
+    ordering: Ordering
+    unknowns: Unknowns
+    #: The relative error of J in a random direction. Above `MISMATCH`, the case has terms that
+    #: join elements, or that are not smooth, and J is only a preconditioner.
+    mismatch: float
+
+    def factorise(self, shift: complex = 0.0) -> "Shifted":
+        """Raises `Singular`. A flow with a neutral mode needs a shift, however small."""
+        return Shifted(self.blocks, self.ordering, shift, self.unknowns)
+
+
+class Shifted(Factors):
+    """The factors of shift·M - J."""
+
+    def __init__(
+        self, blocks: Blocks, ordering: Ordering, shift: complex, unknowns: Unknowns
+    ) -> None:
+        super().__init__(blocks, ordering, shift)
+        self._unknowns, self._mass = unknowns, blocks.mass
+
+    def step(self, residual: Residual) -> Vector:
+        """The state after an implicit Euler step of 1/shift; at no shift, after Newton's step."""
+        return residual.state + self._unknowns.to_state(self.solve(residual.values))
+
+    def correction(self, rate: Array) -> Array:
+        """(shift·M - J)⁻¹ M times a state's rate of change, as the case's own steps give it."""
+        return self._unknowns.to_state(self.solve(self._mass * self._unknowns.from_state(rate)))
+
+
+class Jacobian:
+    """For one server that holds all ranks of a solver that can do `jacobian`.
+
+    The solver must have taken a step, so that `userchk` has set the case up.
+    """
+
+    def __init__(self, driver: Driver, layout: Layout) -> None:
+        self._driver, self._layout, self._description = driver, layout, layout.description
+        if not self._description.can("jacobian"):
+            raise NoJacobian(self._description.jacobian_obstacle or "the solver does not offer it")
+        self._size = layout.size_of(layout.core)
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        answer = self._ask(Order(numbering=True))
+        return Unknowns(self._layout, answer[0], answer[1:])
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        return Ordering(self.unknowns.numbering)
+
+    def bytes_needed(self, real_factors: int = 1, complex_factors: int = 0) -> int:
+        """The server's peak, with one linearisation and so many factors held at once."""
+        elements, slots = self.unknowns.numbering.numbers.shape
+        blocks = 8 * elements * slots**2
+        factors = real_factors * self.ordering.factor_bytes()
+        factors += complex_factors * self.ordering.factor_bytes(complex_shift=True)
+        # The columns as they arrive and as an array; later, the skeleton and its pattern.
+        return 3 * blocks + factors
+
+    def residual(self, state: Vector) -> Residual:
+        """`state` may go on past the layout's `core`."""
+        unknowns, description = self.unknowns, self._description
+        asked = unknowns.with_own_pressure(state[: self._size])
+        state, load, mass = self._ask(Order(state=asked, residual=True))
+        values, masses = unknowns.assemble(load), self._nodal(mass)
+        volumes, fields = self._volumes, len(description.field_names)
+        is_pressure, flow_error = unknowns.field_of == fields, 0.0
+        # The state holds no multipliers, so they take the values that suit it best.
+        if unknowns.forcing is not None:
+            block = self._layout.core[description.flow_axis - 1]
+            span, weights = self._layout.spans[block.name], np.zeros(self._size)
+            weights[span] = self._layout.weights_of(block)
+            force = unknowns.assemble(weights)
+            weighted = force * volumes / masses**2
+            values -= force * (weighted @ values) / (weighted @ force)
+            values[unknowns.forcing] = weights @ state - description.flow_integral
+            flow_error = abs(values[unknowns.forcing]) / weights.sum()
+        if unknowns.net_flux is not None:
+            values[is_pressure] -= values[is_pressure].mean()
+        squares = np.bincount(unknowns.field_of, volumes * (values / masses) ** 2, fields + 1)
+        rates = np.sqrt(squares[:fields] / self._field_volumes)
+        cells = masses[is_pressure]
+        divergence = np.sqrt(values[is_pressure] ** 2 @ (1 / cells) / (cells.sum() or 1))
+        return Residual(state, values, rates, float(divergence), float(flow_error), mass)
+
+    def linearise(self, state: Vector) -> Linearisation:
+        """By one-sided differences, or by central ones where rounding spoils those."""
+        residual = self.residual(state)
+        scales, levels = self._scales(residual)
+        central = np.cbrt(_EPSILON * levels * scales**2)
+        direction = np.random.default_rng(0).standard_normal(self.unknowns.size)
+        direction *= np.append(central, [0, 0])[self.unknowns.field_of]
+        change = self._change(residual.state, direction)
+
+        def probe(*increments: Vector) -> Linearisation:
+            orders = [
+                Order(state=residual.state, columns=True, tolerances=(0.0, *own.tolist()))
+                for own in increments
+            ]
+            columns = self._ask(orders[0])
+            for order in orders[1:]:
+                columns += self._ask(order)
+                columns /= 2
+            slots = self.unknowns.blocks(columns), self.unknowns.slot_mass(residual.mass)
+            blocks = Blocks(self.unknowns.numbering, *slots)
+            mismatch = self._mismatch(blocks.apply(direction), change)
+            return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch)
+
+        linearisation = probe(np.sqrt(_EPSILON * levels * scales))
+        if linearisation.mismatch <= MISMATCH:
+            return linearisation
+        del linearisation
+        return probe(central, -central)
+
+    def _ask(self, question: Order) -> Vector:
+        if not self._driver.has_stepped:
+            raise RuntimeError("the solver must take a step before it is asked for its residual")
+        return self._driver.inquire(question)
+
+    def _nodal(self, weights: Vector) -> Vector:
+        """The sum of the weights at each unknown's node; 1 for a multiplier."""
+        numbering = self.unknowns.numbering
+        sums = numbering.assemble(self.unknowns.slot_mass(weights))
+        means = self.unknowns.from_state(weights)
+        is_pressure = self.unknowns.field_of == len(self._description.field_names)
+        return np.where(is_pressure, means, np.where(sums == 0, 1, sums))
+
+    @cached_property
+    def _volumes(self) -> Vector:
+        weights = np.zeros(self._size)
+        for block in self._description.with_role("field"):
+            weights[self._layout.spans[block.name]] = self._layout.weights_of(block)
+        return self._nodal(weights)
+
+    @cached_property
+    def _field_volumes(self) -> Vector:
+        fields = self._description.with_role("field")
+        return np.array(list({b.of: self._layout.weights_of(b).sum() for b in fields}.values()))
+
+    def _scales(self, residual: Residual) -> tuple[Vector, Vector]:
+        """The change of each field over which R bends, and the level at which it is rounded."""
+        description, spans = self._description, self._layout.spans
+        scales, levels = [], []
+        for name, volume in zip(description.field_names, self._field_volumes, strict=True):
+            own = [spans[b.name] for b in description.with_role("field") if b.of == name]
+            values = residual.state[own[0].start : own[-1].stop]
+            level = float(np.abs(values).max())
+            scale = max(float(np.ptp(values)), _UNIFORM * level)
+            if name == "velocity":
+                # A fluid at rest has the speeds of its pressure and of its viscosity.
+                density = residual.mass[own[0]].sum() / volume
+                pressure = residual.state[spans[self._layout.core[-1].name]]
+                length = float(np.ptp(self._layout.centres, axis=0).max()) or 1.0
+                viscous = abs(description.parameters.get("viscosity", 0.0)) / (density * length)
+                scale = max(level, np.sqrt(np.ptp(pressure) / density), viscous)
+            scales.append(scale if scale**3 * _EPSILON > np.finfo(float).tiny else 1.0)
+            levels.append(max(level, scales[-1]))
+        return np.array(scales), np.array(levels)
+
+    def _change(self, state: Vector, direction: Vector) -> Vector:
+        """J times a small direction, from two whole residuals."""
+        step = self.unknowns.to_state(direction)
+        ahead, behind = (self._ask(Order(state=state + s, residual=True))[1] for s in (step, -step))
+        return self.unknowns.assemble(ahead - behind) / 2
+
+    def _mismatch(self, product: Vector, change: Vector) -> float:
+        """The worst of the fields' equations and of continuity."""
+        count, field_of = len(self._description.field_names) + 1, self.unknowns.field_of
+        errors = np.bincount(field_of, (product - change) ** 2, count)[:count]
+        sizes = np.bincount(field_of, product**2 + change**2, count)[:count] / 2
+        worst = float(np.sqrt(np.max(errors / np.where(sizes == 0, 1, sizes))))
+        return worst if np.isfinite(worst) else np.inf

@@ -1,0 +1,198 @@
+"""From the solver's state, which repeats shared nodes and holds boundary values, to unknowns."""
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from nekboost.jacobian.blocks import Array, Numbering
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Vector
+
+#: Masks hold 0 and 1 to rounding; the elements at a node must agree on them to this.
+_MASK_ERROR = 1e-8
+_ROUNDING = 1e-12
+
+
+class NoJacobian(Exception):
+    """The solver's blocks do not give this case's Jacobian. The message says why."""
+
+
+class Unknowns:
+    """A state, a load or a change is a vector of the layout's `core`.
+
+    An element's slots are its points, block after block, and then the multipliers. On a slanted
+    symmetry face the velocity's slots are turned to lie along and across it.
+    """
+
+    def __init__(self, layout: Layout, nodes: Vector, masks: Vector) -> None:
+        description = self._description = layout.description
+        self._layout, self._state_size = layout, nodes.size
+        self._axes = description.dimensions * (layout.core[0].of == "velocity")
+        points, fields = layout.core[0].points, description.with_role("field")
+        self._field_slots = points * len(fields)
+        #: Where in a state each point of each element lies; past its end for fluid in a solid.
+        self._places = np.hstack([self._places_of(k) for k in range(len(layout.core))])
+        self._pressure_basis = _pressure_basis(
+            self._places.shape[1] - self._field_slots, points, description.dimensions
+        )
+        free = np.append(masks[0], 0)[self._places] > 0.5
+        self._turned, self._frames = np.empty(0, np.intp), np.empty((0, 0, 0))
+        if self._axes:
+            free[:, : self._axes * points] = self._turn_velocities(nodes, masks, points)
+        block = np.minimum(np.arange(free.shape[1]) // points, len(fields))
+        keys = np.append(nodes, 0).astype(np.int64)[self._places] * len(layout.core) + block
+        if np.isin(keys[~free & (self._places < nodes.size)], keys[free]).any():
+            raise NoJacobian("the elements at a node disagree on its boundary condition")
+        #: Each slot's own point: the one at which a state holds its value.
+        own = self._field_slots + _own_points(self._pressure_basis)
+        own = np.append(np.arange(self._field_slots), own)
+        keys, free = keys[:, own], free[:, own]
+        distinct, found = np.unique(keys[free], return_inverse=True)
+        multipliers = description.closed + bool(description.flow_axis)
+        #: The unknowns of the force that holds the flow rate, and of the net flux of the boundary.
+        self.forcing = distinct.size if description.flow_axis else None
+        self.net_flux = distinct.size + multipliers - 1 if description.closed else None
+        self.size = distinct.size + multipliers
+        numbers = np.full((len(keys), own.size + multipliers), self.size)
+        numbers[:, : own.size][free] = found
+        numbers[layout.is_fluid, own.size :] = np.arange(distinct.size, self.size)
+        self.numbering = Numbering(
+            numbers, self.size, self._axes * points, own.size - self._field_slots, multipliers
+        )
+        #: Each unknown's place in the description's `field_names`; the next place for a pressure,
+        #: and the one after it for a multiplier.
+        names = description.field_names
+        of_block = np.array([*(names.index(block.of) for block in fields), len(names)])
+        self.field_of = np.append(
+            of_block[distinct % len(layout.core)], np.full(multipliers, len(names) + 1)
+        )
+        self._spread, self._read = self._conversions(own)
+
+    def to_state(self, unknowns: Array) -> Array:
+        """A change of the state: continuous, and zero where the boundary fixes it."""
+        return self._spread @ unknowns
+
+    def from_state(self, change: Array) -> Array:
+        """The inverse of `to_state`. It takes the mean of the points at a node."""
+        return self._read @ change
+
+    def assemble(self, load: Array) -> Array:
+        """The transpose of `to_state`: it sums what each element gives to a node."""
+        return self._spread.T @ load
+
+    def with_own_pressure(self, state: Vector) -> Vector:
+        """PnPn's pressure reduced to what the unknowns can hold. Any other state as it is."""
+        if self._pressure_basis.shape[0] == self._pressure_basis.shape[1]:
+            return state
+        span, state = self._layout.spans[self._layout.core[-1].name], state.copy()
+        state[span] = self.to_state(self.from_state(state))[span]
+        return state
+
+    def slot_mass(self, mass: Vector) -> Array:
+        slots = np.zeros(self.numbering.numbers.shape)
+        slots[:, : self._field_slots] = np.append(mass, 0)[self._places[:, : self._field_slots]]
+        return slots
+
+    def blocks(self, columns: Vector) -> Array:
+        """Each element's block in its slots, from the derivative by each of its points."""
+        layout, numbering, fields = self._layout, self.numbering, self._field_slots
+        points, slots = len(columns), numbering.numbers.shape[1]
+        room = max(points, slots)
+        blocks, first = np.zeros((layout.elements.size, room, room)), 0
+        for block in layout.core:
+            values = columns[:, layout.spans[block.name]].reshape(points, -1, block.points)
+            elements = layout.is_fluid if block.fluid_only else slice(None)
+            blocks[elements, first : first + block.points, :points] = values.transpose(1, 2, 0)
+            first += block.points
+        pressures = slice(fields, fields + numbering.pressures)
+        if pressures.stop < points:
+            blocks[:, :, pressures] = blocks[:, :, fields:points] @ self._pressure_basis
+            blocks[:, pressures] = self._pressure_basis.T @ blocks[:, fields:points]
+            blocks = blocks[:, :slots, :slots].copy()
+            blocks[:, pressures.stop :] = blocks[:, :, pressures.stop :] = 0
+        if axis := self._description.flow_axis:
+            along = slice((axis - 1) * layout.mass.shape[1], axis * layout.mass.shape[1])
+            blocks[:, along, pressures.stop] = blocks[:, pressures.stop, along] = layout.mass
+        if self._description.closed:
+            # Nek5000 keeps the sum of the pressures, and shares a net flux equally among them.
+            blocks[:, pressures, -1] = blocks[:, -1, pressures] = 1
+        if self._turned.size:
+            turned, moving = self._turned, slice(numbering.velocities)
+            blocks[turned, :, moving] = blocks[turned, :, moving] @ self._frames
+            blocks[turned, moving] = self._frames.transpose(0, 2, 1) @ blocks[turned, moving]
+        return blocks
+
+    def _places_of(self, index: int) -> Array:
+        layout, block = self._layout, self._layout.core[index]
+        places = np.full((layout.elements.size, block.points), self._state_size)
+        span = layout.spans[block.name]
+        own = np.arange(span.start, span.stop).reshape(-1, block.points)
+        places[layout.is_fluid if block.fluid_only else slice(None)] = own
+        return places
+
+    def _turn_velocities(self, nodes: Vector, masks: Vector, points: int) -> Array:
+        """Finds the axes in which each node's mask is diagonal, and returns which are free."""
+        axes, fluid = self._axes, np.flatnonzero(self._layout.is_fluid)
+        count = fluid.size * points
+        projectors = masks[:, : axes * count].reshape(axes, axes, count).T
+        _, first, node = np.unique(nodes[:count], return_index=True, return_inverse=True)
+        shared = projectors[first]
+        if max(np.abs(projectors - shared[node]).max(), np.abs(shared @ shared - shared).max()) > (
+            _MASK_ERROR
+        ):
+            raise NoJacobian("the elements at a node disagree on its boundary condition")
+        kept = np.diagonal(shared, axis1=1, axis2=2).copy()
+        frames = np.tile(np.eye(axes), (len(shared), 1, 1))
+        slanted = (shared * (1 - np.eye(axes))).any(axis=(1, 2))
+        kept[slanted], frames[slanted] = np.linalg.eigh(shared[slanted])
+        node = node.reshape(fluid.size, points)
+        turned = slanted[node].any(axis=1)
+        self._turned = fluid[turned]
+        whole = np.einsum("epij,pq->eipjq", frames[node[turned]], np.eye(points))
+        self._frames = whole.reshape(-1, axes * points, axes * points)
+        free = np.zeros((self._layout.elements.size, axes * points), bool)
+        free[fluid] = (kept[node] > 0.5).transpose(0, 2, 1).reshape(fluid.size, -1)
+        return free
+
+    def _conversions(self, own: Array) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        numbers, places = self.numbering.numbers, self._places
+        basis = sparse.block_diag([sparse.identity(self._field_slots), self._pressure_basis], "coo")
+        point, slot, weight = (a[np.abs(basis.data) > _ROUNDING] for a in (basis.row, basis.col, basis.data))
+        weights = np.tile(weight, (len(places), 1))
+        weights[np.ix_(self._turned, slot < self.numbering.velocities)] = 0
+        turned, turned_point, turned_slot = np.nonzero(self._frames)
+        element = self._turned[turned]
+        rows = np.append(places[:, point], places[element, turned_point])
+        columns = np.append(numbers[:, slot], numbers[element, turned_slot])
+        values = np.append(weights, self._frames[turned, turned_point, turned_slot])
+        used = (columns < self.size) & (values != 0)
+        spread = sparse.csr_matrix(
+            (values[used], (rows[used], columns[used])), (self._state_size, self.size)
+        )
+        is_own = np.zeros(self._state_size + 1)
+        is_own[places[:, own]] = 1
+        shares = 1 / np.bincount(numbers.ravel(), minlength=self.size + 1)[: self.size]
+        return spread, (sparse.diags(shares) @ spread.T @ sparse.diags(is_own[:-1])).tocsr()
+
+
+def _own_points(basis: Array) -> Array:
+    """The points at which one function of the basis alone is not zero, in the basis's order."""
+    return np.flatnonzero((np.abs(basis) > _ROUNDING).sum(axis=1) == 1)
+
+
+def _pressure_basis(pressures: int, points: int, dimensions: int) -> Array:
+    """The pressure at an element's points, from its unknowns.
+
+    PnPn's pressure has modes that no velocity feels. Its unknowns are therefore the values at the
+    inner points, which span the polynomials of PnPn-2.
+    """
+    if pressures != points:
+        return np.eye(pressures)
+    degree = round(points ** (1 / dimensions)) - 1
+    inner = legendre.Legendre.basis(degree).deriv().roots()
+    line = legendre.legvander(np.concatenate([[-1], inner, [1]]), degree - 2)
+    line = line @ np.linalg.inv(line[1:-1])
+    basis = line
+    for _ in range(dimensions - 1):
+        basis = np.kron(basis, line)
+    return basis
