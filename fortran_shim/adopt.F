@@ -54,6 +54,8 @@ c     Gives the scheme the past of a flow that has always been so.
       enddo
       call copy(prlag,pr,lx2*ly2*lz2*nelv)
       call nekboost_rebuild_convection
+c     The past terms hold the heat capacity, which may follow the state.
+      call setprop
       nbd = min(nbd,nbdinp)
       do k = 1,nb_fields
          ifield = nb_ifield(k)
