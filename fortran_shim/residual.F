@@ -5,7 +5,7 @@ c     fields, but for the pressure's terms. Nothing joins elements.
       real, allocatable, dimension(:,:), save :: work
       integer b, s, n
 
-      if (.not.allocated(work)) allocate(work(lx1*ly1*lz1*lelt,5))
+      if (.not.allocated(work)) allocate(work(lx1*ly1*lz1*lelt,4))
       call setprop
       ifield = nb_ifield(1)
       call setup_convect(2)

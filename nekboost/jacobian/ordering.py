@@ -21,7 +21,7 @@ class Ordering:
         self.numbering = numbering
         numbers, fields = numbering.numbers, numbering.fields
         uses = np.bincount(numbers.ravel(), minlength=numbering.size + 1)
-        outer = ((uses[numbers] > 1) & numbering.present).any(axis=0)
+        outer = np.count_nonzero((uses[numbers] > 1) & numbering.present, axis=0) > 0
         outer[fields + numbering.pressures - bool(numbering.pressures) :] = True
         #: Slots that each element eliminates, and those that it leaves to the skeleton.
         self.inner, self.outer = np.flatnonzero(~outer), np.flatnonzero(outer)

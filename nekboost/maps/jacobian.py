@@ -3,6 +3,7 @@
 Asking for them takes no step, and leaves the solver's own state as it is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,10 @@ import numpy as np
 
 from nekboost.jacobian.blocks import Array, Blocks
 from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.modes import Eigenmode, nearest_modes
 from nekboost.jacobian.ordering import Ordering
+from nekboost.jacobian.resolvent import Resolvent
+from nekboost.jacobian.spectrum import Spectrum, leading_modes
 from nekboost.maps.driver import Driver
 from nekboost.maps.unknowns import NoJacobian, Unknowns
 from nekboost.state.layout import Layout
@@ -50,10 +54,30 @@ class Linearisation:
     #: The relative error of J in a random direction. Above `MISMATCH`, the case has terms that
     #: join elements, or that are not smooth, and J is only a preconditioner.
     mismatch: float
+    #: A typical change of each unknown, so that fields in unlike units count alike.
+    sizes: Vector
 
     def factorise(self, shift: complex = 0.0) -> "Shifted":
         """Raises `Singular`. A flow with a neutral mode needs a shift, however small."""
         return Shifted(self.blocks, self.ordering, shift, self.unknowns)
+
+    def modes(self, count: int, pause: Callable[[], None] = lambda: None) -> Spectrum:
+        """The leading ones, in the unknowns. `pause` is called before each solve, and may raise."""
+        return leading_modes(self._resolvent(pause), count)
+
+    def modes_near(
+        self, guess: complex, slow: float, pause: Callable[[], None] = lambda: None
+    ) -> list[Eigenmode]:
+        """Follows one eigenvalue, and says nothing of others. `slow` is a typical slow rate."""
+        return nearest_modes(self._resolvent(pause), guess, slow)
+
+    def _resolvent(self, pause: Callable[[], None]) -> Resolvent:
+        if self.mismatch > MISMATCH:
+            raise NoJacobian(
+                f"the elements' blocks miss the residual's derivative by {self.mismatch:.0e}: the "
+                "case has terms that join elements, or that are not smooth"
+            )
+        return Resolvent(self.blocks, self.ordering, self.sizes, pause)
 
 
 class Shifted(Factors):
@@ -77,7 +101,8 @@ class Shifted(Factors):
 class Jacobian:
     """For one server that holds all ranks of a solver that can do `jacobian`.
 
-    The solver must have taken a step, so that `userchk` has set the case up.
+    The solver must have taken a step, so that `userchk` has set the case up. Until its second,
+    Nek5000 computes its dealiasing metrics again for every residual, which doubles the time.
     """
 
     def __init__(self, driver: Driver, layout: Layout) -> None:
@@ -85,6 +110,14 @@ class Jacobian:
         if not self._description.can("jacobian"):
             raise NoJacobian(self._description.jacobian_obstacle or "the solver does not offer it")
         self._size = layout.size_of(layout.core)
+
+    @property
+    def is_exact(self) -> bool:
+        """R = 0 is the steady state of the case's own steps. If not, that only lies near it.
+
+        For a fixed flow rate, Nek5000 adds a flow whose divergence it removes only to 1e-4.
+        """
+        return self._description.dt_free and not self._description.flow_axis
 
     @cached_property
     def unknowns(self) -> Unknowns:
@@ -151,7 +184,8 @@ class Jacobian:
             slots = self.unknowns.blocks(columns), self.unknowns.slot_mass(residual.mass)
             blocks = Blocks(self.unknowns.numbering, *slots)
             mismatch = self._mismatch(blocks.apply(direction), change)
-            return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch)
+            sizes = np.append(scales, [1, 1])[self.unknowns.field_of]
+            return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch, sizes)
 
         linearisation = probe(np.sqrt(_EPSILON * levels * scales))
         if linearisation.mismatch <= MISMATCH:

@@ -143,7 +143,7 @@ class Unknowns:
             raise NoJacobian("the elements at a node disagree on its boundary condition")
         kept = np.diagonal(shared, axis1=1, axis2=2).copy()
         frames = np.tile(np.eye(axes), (len(shared), 1, 1))
-        slanted = (shared * (1 - np.eye(axes))).any(axis=(1, 2))
+        slanted = np.count_nonzero(shared * (1 - np.eye(axes)), axis=(1, 2)) > 0
         kept[slanted], frames[slanted] = np.linalg.eigh(shared[slanted])
         node = node.reshape(fluid.size, points)
         turned = slanted[node].any(axis=1)
@@ -157,7 +157,9 @@ class Unknowns:
     def _conversions(self, own: Array) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         numbers, places = self.numbering.numbers, self._places
         basis = sparse.block_diag([sparse.identity(self._field_slots), self._pressure_basis], "coo")
-        point, slot, weight = (a[np.abs(basis.data) > _ROUNDING] for a in (basis.row, basis.col, basis.data))
+        point, slot, weight = (
+            a[np.abs(basis.data) > _ROUNDING] for a in (basis.row, basis.col, basis.data)
+        )
         weights = np.tile(weight, (len(places), 1))
         weights[np.ix_(self._turned, slot < self.numbering.velocities)] = 0
         turned, turned_point, turned_slot = np.nonzero(self._frames)

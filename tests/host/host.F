@@ -7,6 +7,7 @@ c     steady state is unstable, and marching ends on a limit cycle.
 c     u and v are vx and vy. An optional scalar relaxes to 1000 u.
 c     A Stokes step is an Euler step with the diffusion implicit, and
 c     the linear solver steps the adjoint of u and v.
+c     elements.F has another discretisation, with a Jacobian.
 c     The namelist file host.nml sets the size, and faults to inject.
 #include "nekboost.inc"
 
@@ -17,6 +18,8 @@ c     The namelist file host.nml sets the size, and faults to inject.
       real :: b = 2.6, length = 1., cfl_of_u = 0.1, u0 = 1.2, v0 = 2.6
 c     The rate at which u is pulled to what it was at step 0.
       real :: sponge = 0.
+c     On elements: a pull on all of u by its value in the first of them.
+      real :: far_pull = 0.
 c     The scalar starts at t0 + t0_slope x.
       real :: t0 = 900., t0_slope = 0., t_feed = 1000., t_decay = 1.
       real :: t_source = 0.
@@ -29,8 +32,9 @@ c     b stands in the place of the viscosity.
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
-     $ ,imposed_steps
+     $ ,imposed_steps,far_pull
       end module
+#include "elements.F"
 
       program host_solver
       use host_settings
@@ -88,6 +92,11 @@ c     Backwards and interleaved, so local order is not global order.
       vmult = 1.
       tmult = 1.
       vtrans = 1.
+      tmask = 1.
+      call setprop
+      if (feature.eq.'elements') call set_up_elements
+c     Differences across elements are no sum over them.
+      ifcyclic = feature.ne.'elements'
       cpfld(1,:) = [b,1.]
       cpfld(2,:) = 1.
       vx = u0
@@ -132,6 +141,10 @@ c     Only the past explicit terms, as when the history is rebuilt.
       include 'TOTAL'
       real, dimension(lx1,ly1,lz1,lelt), intent(out) :: fx, fy, ft
 
+      if (feature.eq.'elements') then
+         call element_rates(fx,fy,ft)
+         return
+      endif
       call diffuse(fx,vx)
       call diffuse(fy,vy)
       if (.not.reads_once) b = cpfld(1,1)
@@ -185,6 +198,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
       call step(vx,vxlag,fx,abx1,abx2)
       call step(vy,vylag,fy,aby1,aby2)
       if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)
+      if (feature.eq.'elements') call make_admissible(vx,vy,t)
       return
 
       entry fluidp

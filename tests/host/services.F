@@ -58,12 +58,16 @@ c     over ranks, and operations that have no work to do on this line.
       end
 
       subroutine unused_on_a_line
-c     No points are shared between elements, and there is neither a
-c     pressure nor OIFS.
-      entry dssum
-      entry opdssum
-      entry opcolv
-      entry col2
+c     There is no advection, no filter, no boundary value and no
+c     pressure solver.
+      entry advab
+      entry convab
+      entry make_hpf
+      entry bcdirvc
+      entry bcdirsc
+      entry bcneutr
+      entry opmask
+      entry setsolv
       entry io_init
       entry ortho
       entry gradm1

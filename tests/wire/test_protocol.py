@@ -163,3 +163,11 @@ def test_the_shim_has_the_same_constants():
         "nb_exit_stale": Status.STALE_CONNECTION.value,
     }
     assert {name: numbers.get(name) for name in expected} == expected
+
+
+def test_the_state_of_a_question_is_sent_but_not_flagged_for_loading():
+    question = Order(state=np.arange(3.0), columns=True, tolerances=(0.0, -1e-5))
+    *head, tail = protocol.encode_order(TOKEN, 5, question, 1)
+    message = protocol.decode(wire([*head, question.state, tail]), TOKEN)
+    assert message.words[1] == 16384
+    np.testing.assert_equal(asdict(protocol.decode_order(message, 1, [3])[1]), asdict(question))
