@@ -101,8 +101,8 @@ class Shifted(Factors):
 class Jacobian:
     """For one server that holds all ranks of a solver that can do `jacobian`.
 
-    The solver must have taken a step, so that `userchk` has set the case up. Until its second,
-    Nek5000 computes its dealiasing metrics again for every residual, which doubles the time.
+    A residual needs a solver that has taken a step, so that `userchk` has set the case up. Until
+    its second, Nek5000 computes its dealiasing metrics again each time, which doubles the cost.
     """
 
     def __init__(self, driver: Driver, layout: Layout) -> None:
@@ -121,7 +121,7 @@ class Jacobian:
 
     @cached_property
     def unknowns(self) -> Unknowns:
-        answer = self._ask(Order(numbering=True))
+        answer = self._driver.inquire(Order(numbering=True))
         return Unknowns(self._layout, answer[0], answer[1:])
 
     @cached_property
@@ -163,8 +163,8 @@ class Jacobian:
         divergence = np.sqrt(values[is_pressure] ** 2 @ (1 / cells) / (cells.sum() or 1))
         return Residual(state, values, rates, float(divergence), float(flow_error), mass)
 
-    def linearise(self, state: Vector) -> Linearisation:
-        """By one-sided differences, or by central ones where rounding spoils those."""
+    def linearise(self, state: Vector, precise: bool = False) -> Linearisation:
+        """By central differences if `precise`, or if rounding spoils one-sided ones."""
         residual = self.residual(state)
         scales, levels = self._scales(residual)
         central = np.cbrt(_EPSILON * levels * scales**2)
@@ -187,10 +187,11 @@ class Jacobian:
             sizes = np.append(scales, [1, 1])[self.unknowns.field_of]
             return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch, sizes)
 
-        linearisation = probe(np.sqrt(_EPSILON * levels * scales))
-        if linearisation.mismatch <= MISMATCH:
-            return linearisation
-        del linearisation
+        if not precise:
+            linearisation = probe(np.sqrt(_EPSILON * levels * scales))
+            if linearisation.mismatch <= MISMATCH:
+                return linearisation
+            del linearisation
         return probe(central, -central)
 
     def _ask(self, question: Order) -> Vector:
