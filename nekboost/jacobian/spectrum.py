@@ -24,7 +24,7 @@ _SLOW_REPEATS = 3
 #: The relative residual of a Ritz pair that is worth a shift of its own.
 _ROUGH = 1e-4
 #: Arnoldi steps: that survey the slow modes, and the most that search beyond one line.
-_SURVEY_STEPS, MOST_STEPS = 20, 300
+_SURVEY_STEPS, MOST_STEPS = 20, 500
 #: So many modes that turn out not to lead end the search.
 _MOST_SPARE_MODES = 30
 #: A shift of this share of the largest eigenvalue is just above the rounding errors.

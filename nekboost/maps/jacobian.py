@@ -169,7 +169,9 @@ class Jacobian:
         scales, levels = self._scales(residual)
         central = np.cbrt(_EPSILON * levels * scales**2)
         direction = np.random.default_rng(0).standard_normal(self.unknowns.size)
-        direction *= np.append(central, [0, 0])[self.unknowns.field_of]
+        # The columns take the pressure to act by its gradient alone, so the test moves it too.
+        pressure = central[0] * scales[0] * self._density(residual)
+        direction *= np.append(central, [pressure, 0])[self.unknowns.field_of]
         change = self._change(residual.state, direction)
 
         def probe(*increments: Vector) -> Linearisation:
@@ -219,18 +221,22 @@ class Jacobian:
         fields = self._description.with_role("field")
         return np.array(list({b.of: self._layout.weights_of(b).sum() for b in fields}.values()))
 
+    def _density(self, residual: Residual) -> float:
+        span = self._layout.spans[self._layout.core[0].name]
+        return float(residual.mass[span].sum() / self._field_volumes[0])
+
     def _scales(self, residual: Residual) -> tuple[Vector, Vector]:
         """The change of each field over which R bends, and the level at which it is rounded."""
         description, spans = self._description, self._layout.spans
         scales, levels = [], []
-        for name, volume in zip(description.field_names, self._field_volumes, strict=True):
+        for name in description.field_names:
             own = [spans[b.name] for b in description.with_role("field") if b.of == name]
             values = residual.state[own[0].start : own[-1].stop]
             level = float(np.abs(values).max())
             scale = max(float(np.ptp(values)), _UNIFORM * level)
             if name == "velocity":
                 # A fluid at rest has the speeds of its pressure and of its viscosity.
-                density = residual.mass[own[0]].sum() / volume
+                density = self._density(residual)
                 pressure = residual.state[spans[self._layout.core[-1].name]]
                 length = float(np.ptp(self._layout.centres, axis=0).max()) or 1.0
                 viscous = abs(description.parameters.get("viscosity", 0.0)) / (density * length)

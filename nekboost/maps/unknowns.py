@@ -5,12 +5,14 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from nekboost.jacobian.blocks import Array, Numbering
+from nekboost.state.description import Block
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 
 #: Masks hold 0 and 1 to rounding; the elements at a node must agree on them to this.
 _MASK_ERROR = 1e-8
 _ROUNDING = 1e-12
+_DISAGREEMENT = "the elements at a node disagree on its boundary condition"
 
 
 class NoJacobian(Exception):
@@ -31,42 +33,30 @@ class Unknowns:
         points, fields = layout.core[0].points, description.with_role("field")
         self._field_slots = points * len(fields)
         #: Where in a state each point of each element lies; past its end for fluid in a solid.
-        self._places = np.hstack([self._places_of(k) for k in range(len(layout.core))])
-        self._pressure_basis = _pressure_basis(
-            self._places.shape[1] - self._field_slots, points, description.dimensions
+        self._places = np.hstack([self._places_of(block) for block in layout.core])
+        pressures = self._places.shape[1] - self._field_slots
+        self._pressure_basis = _pressure_basis(pressures, points, description.dimensions)
+        #: The point at which a state holds each slot's value.
+        self._own = np.append(
+            np.arange(self._field_slots), self._field_slots + _own_points(self._pressure_basis)
         )
-        free = np.append(masks[0], 0)[self._places] > 0.5
+        #: The elements whose velocity slots are turned, and each one's points from its slots.
         self._turned, self._frames = np.empty(0, np.intp), np.empty((0, 0, 0))
+        free = np.append(masks[0], 0)[self._places] > 0.5
         if self._axes:
             free[:, : self._axes * points] = self._turn_velocities(nodes, masks, points)
-        block = np.minimum(np.arange(free.shape[1]) // points, len(fields))
-        keys = np.append(nodes, 0).astype(np.int64)[self._places] * len(layout.core) + block
-        if np.isin(keys[~free & (self._places < nodes.size)], keys[free]).any():
-            raise NoJacobian("the elements at a node disagree on its boundary condition")
-        #: Each slot's own point: the one at which a state holds its value.
-        own = self._field_slots + _own_points(self._pressure_basis)
-        own = np.append(np.arange(self._field_slots), own)
-        keys, free = keys[:, own], free[:, own]
-        distinct, found = np.unique(keys[free], return_inverse=True)
-        multipliers = description.closed + bool(description.flow_axis)
+
+        self.numbering, block_of = self._number(nodes, free[:, self._own])
+        self.size, multipliers = self.numbering.size, self.numbering.multipliers
         #: The unknowns of the force that holds the flow rate, and of the net flux of the boundary.
-        self.forcing = distinct.size if description.flow_axis else None
-        self.net_flux = distinct.size + multipliers - 1 if description.closed else None
-        self.size = distinct.size + multipliers
-        numbers = np.full((len(keys), own.size + multipliers), self.size)
-        numbers[:, : own.size][free] = found
-        numbers[layout.is_fluid, own.size :] = np.arange(distinct.size, self.size)
-        self.numbering = Numbering(
-            numbers, self.size, self._axes * points, own.size - self._field_slots, multipliers
-        )
+        self.forcing = self.size - multipliers if description.flow_axis else None
+        self.net_flux = self.size - 1 if description.closed else None
+        names = description.field_names
+        field_of_block = np.array([*(names.index(block.of) for block in fields), len(names)])
         #: Each unknown's place in the description's `field_names`; the next place for a pressure,
         #: and the one after it for a multiplier.
-        names = description.field_names
-        of_block = np.array([*(names.index(block.of) for block in fields), len(names)])
-        self.field_of = np.append(
-            of_block[distinct % len(layout.core)], np.full(multipliers, len(names) + 1)
-        )
-        self._spread, self._read = self._conversions(own)
+        self.field_of = np.append(field_of_block[block_of], np.full(multipliers, len(names) + 1))
+        self._spread, self._read = self._conversions()
 
     def to_state(self, unknowns: Array) -> Array:
         """A change of the state: continuous, and zero where the boundary fixes it."""
@@ -122,8 +112,25 @@ class Unknowns:
             blocks[turned, moving] = self._frames.transpose(0, 2, 1) @ blocks[turned, moving]
         return blocks
 
-    def _places_of(self, index: int) -> Array:
-        layout, block = self._layout, self._layout.core[index]
+    def _number(self, nodes: Vector, free: Array) -> tuple[Numbering, Array]:
+        """Also returns the block of each unknown but the multipliers."""
+        layout, places = self._layout, self._places[:, self._own]
+        blocks = len(layout.core)
+        block = np.repeat(np.arange(blocks), [b.points for b in layout.core])[self._own]
+        keys = np.append(nodes, 0).astype(np.int64)[places] * blocks + block
+        if np.isin(keys[~free & (places < nodes.size)], keys[free]).any():
+            raise NoJacobian(_DISAGREEMENT)
+        distinct, found = np.unique(keys[free], return_inverse=True)
+        multipliers = self._description.closed + bool(self._description.flow_axis)
+        slots, size = self._own.size, distinct.size + multipliers
+        numbers = np.full((len(keys), slots + multipliers), size)
+        numbers[:, :slots][free] = found
+        numbers[layout.is_fluid, slots:] = np.arange(distinct.size, size)
+        velocities, pressures = self._axes * layout.core[0].points, slots - self._field_slots
+        return Numbering(numbers, size, velocities, pressures, multipliers), distinct % blocks
+
+    def _places_of(self, block: Block) -> Array:
+        layout = self._layout
         places = np.full((layout.elements.size, block.points), self._state_size)
         span = layout.spans[block.name]
         own = np.arange(span.start, span.stop).reshape(-1, block.points)
@@ -137,10 +144,9 @@ class Unknowns:
         projectors = masks[:, : axes * count].reshape(axes, axes, count).T
         _, first, node = np.unique(nodes[:count], return_index=True, return_inverse=True)
         shared = projectors[first]
-        if max(np.abs(projectors - shared[node]).max(), np.abs(shared @ shared - shared).max()) > (
-            _MASK_ERROR
-        ):
-            raise NoJacobian("the elements at a node disagree on its boundary condition")
+        errors = projectors - shared[node], shared @ shared - shared
+        if max(np.abs(error).max() for error in errors) > _MASK_ERROR:
+            raise NoJacobian(_DISAGREEMENT)
         kept = np.diagonal(shared, axis1=1, axis2=2).copy()
         frames = np.tile(np.eye(axes), (len(shared), 1, 1))
         slanted = np.count_nonzero(shared * (1 - np.eye(axes)), axis=(1, 2)) > 0
@@ -154,7 +160,8 @@ class Unknowns:
         free[fluid] = (kept[node] > 0.5).transpose(0, 2, 1).reshape(fluid.size, -1)
         return free
 
-    def _conversions(self, own: Array) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    def _conversions(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        """The matrices of `to_state` and `from_state`."""
         numbers, places = self.numbering.numbers, self._places
         basis = sparse.block_diag([sparse.identity(self._field_slots), self._pressure_basis], "coo")
         point, slot, weight = (
@@ -172,7 +179,7 @@ class Unknowns:
             (values[used], (rows[used], columns[used])), (self._state_size, self.size)
         )
         is_own = np.zeros(self._state_size + 1)
-        is_own[places[:, own]] = 1
+        is_own[places[:, self._own]] = 1
         shares = 1 / np.bincount(numbers.ravel(), minlength=self.size + 1)[: self.size]
         return spread, (sparse.diags(shares) @ spread.T @ sparse.diags(is_own[:-1])).tocsr()
 

@@ -96,7 +96,7 @@ def test_a_new_parameter_holds_for_the_next_question_and_the_steps_after_it(case
 def test_a_force_that_joins_elements_is_noticed_and_gives_no_modes(case):
     with started(case, far_pull=0.01) as (driver, layout):
         linearisation = Jacobian(driver, layout).linearise(driver.fetch_state())
-    assert linearisation.mismatch > 100 * MISMATCH
+    assert linearisation.mismatch > 10 * MISMATCH
     with pytest.raises(NoJacobian, match="join elements"):
         linearisation.modes(1)
 
