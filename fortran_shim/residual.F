@@ -6,7 +6,19 @@ c     fields, but for the pressure's terms. Nothing joins elements.
       integer b, s, n
 
       if (.not.allocated(work)) allocate(work(lx1*ly1*lz1*lelt,4))
-      call setprop
+      if (ifuservp) then
+c        Nek5000's own routine would end the run at a wild iterate.
+         do b = max(nb_components,1),nb_field_blocks
+            call nekboost_select(b)
+            do s = 1,nb_count(b)/nb_points(b)
+               call nekuvp(s)
+            enddo
+            if (.not.all(vdiff(:,:,:,1:s-1,ifield).gt.0))
+     $         vdiff(:,:,:,1:s-1,ifield) = huge(1.)
+         enddo
+      else
+         call setprop
+      endif
       ifield = nb_ifield(1)
       call setup_convect(2)
       if (ifflow) call momentum

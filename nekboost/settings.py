@@ -32,7 +32,8 @@ class Settings:
         "auto",
         parse.word,
         "auto|strides|stokes",
-        "Many of the case's own steps per residual, or one very long first-order step.",
+        "Many of the case's own steps per residual, or one very long first-order step."
+        " auto takes Newton steps where it can.",
         kept=True,
     )
     window: int | None = _option(
@@ -137,6 +138,12 @@ class Settings:
             "method": self.method == "none",
         }
         return next((name for name, holds in conflicts.items() if holds), "")
+
+    @property
+    def leaves_stepping_open(self) -> bool:
+        """A command that tunes the paper's iteration gets that one, unless it says otherwise."""
+        tuned = (self.stepping, self.method, self.every, self.step_length, self.inner_tolerances)
+        return tuned == ("auto", "robust", 1, 1.0, "follow") and not self.conflict_with_stokes()
 
     def place(self, name: str) -> str:
         """The setting's name, where the user wrote it."""

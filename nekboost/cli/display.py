@@ -103,9 +103,9 @@ def show_summary(summary: dict[str, Any]) -> None:
     if not results or summary.get("progress"):
         _say(f"  {_line(summary)}")
     if "stride" in summary and not results:
-        stokes = summary.get("stokes_steps")
+        counts = {name: summary.get(f"{name.lower()}_steps") for name in ("Newton", "Stokes")}
         _say(
-            f"  {f'{stokes} Stokes steps; ' if stokes else ''}"
+            f"  {''.join(f'{count} {name} steps; ' for name, count in counts.items() if count)}"
             f"stride {summary['stride']}, window {summary['window']}: "
             f"{summary['corrections']} corrections, {summary['rejected']} rejected, "
             f"{summary['dampings']} damped, {summary['rollbacks']} rolled back"

@@ -79,9 +79,3 @@ class Blocks:
     def apply(self, unknowns: Array, transposed: bool = False) -> Array:
         slots = times(self.jacobian, self.numbering.spread(unknowns), transposed)
         return self.numbering.assemble(slots)
-
-    def constraints(self, unknowns: Array) -> Array:
-        """The rows of J x that have no mass, and zero in the others."""
-        numbering, first = self.numbering, self.numbering.fields
-        slots = times(self.jacobian[:, first:], numbering.spread(unknowns))
-        return add_up(numbering.numbers[:, first:], slots, numbering.size)

@@ -1,16 +1,12 @@
-"""Solves with shift·M - J: static condensation in each element, then sparse LU of the skeleton."""
+"""Solves with shift·M - J, by dense LAPACK on the elements and on the fronts that join them."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 from nekboost.jacobian.blocks import Array, Blocks, add_up, times
 from nekboost.jacobian.ordering import Ordering
 
-#: A solve that is exact for no matrix this near to the true one calls for pivoting.
-_BACKWARD_ERROR = 1e-9
 #: So many values of the blocks are condensed at once, to stay in the cache.
-_BATCH_VALUES = 2**18
+_BATCH_VALUES = 2**16
 
 
 class Singular(ArithmeticError):
@@ -18,95 +14,96 @@ class Singular(ArithmeticError):
 
 
 class Factors:
-    def __init__(self, blocks: Blocks, ordering: Ordering, shift: complex) -> None:
-        self.shift = shift if shift.imag else shift.real
-        self._ordering = ordering
-        self._inner = blocks.numbering.numbers[:, ordering.inner]
-        targets, rows, starts = ordering.pattern
-        values = add_up(targets, self._condense(blocks), rows.size)
-        if not np.isfinite(values).all():
-            raise Singular("the Jacobian is not finite")
-        size = ordering.skeleton.size
-        self._skeleton = _factorise(sparse.csc_matrix((values, rows, starts), (size, size)))
+    """A front [A B; C D] keeps [A⁻¹; C A⁻¹] and A⁻¹B, and passes D - C A⁻¹B on.
+
+    `single` stores them in 32 bits, which halves the memory and the time of a solve.
+    """
+
+    def __init__(
+        self, blocks: Blocks, ordering: Ordering, shift: complex, single: bool = False
+    ) -> None:
+        self.shift = complex(shift) if shift.imag else float(shift.real)
+        self._ordering, self._kind = ordering, np.result_type(self.shift, float)
+        stored = (np.complex64 if shift.imag else np.float32) if single else self._kind
+        shapes = [(*batch.inner.shape, batch.outer.shape[1]) for batch in ordering.batches]
+        self._forward = [np.zeros((n, i + o, i), stored) for n, i, o in shapes]
+        self._backward = [np.zeros((n, i, o), stored) for n, i, o in shapes]
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._join(dict(enumerate(self._condense(blocks))))
+            if not np.isfinite(self.solve(np.ones(blocks.numbering.size))).all():
+                raise Singular("the Jacobian is not finite")
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
         """x of (shift·M - J) x = b. The transpose takes no complex conjugate."""
         if np.iscomplexobj(right_side) and not self.shift.imag:
             real, imaginary = right_side.real, right_side.imag
             return self.solve(real, transposed) + 1j * self.solve(imaginary, transposed)
-        places, skeleton = self._ordering.places, self._ordering.skeleton
-        own = np.append(right_side, 0)[self._inner]
-        if transposed:
-            passed_on = times(self._response, own, True)
-        else:
-            own = times(self._inverse, own)
-            passed_on = times(self._coupling, own)
-        rest = right_side[skeleton] - add_up(places, passed_on, skeleton.size)
-        if self._skeleton:
-            rest = self._skeleton.solve(rest, "T" if transposed else "N")
-        around = np.append(rest, 0)[places]
-        if transposed:
-            own = times(self._inverse, own - times(self._coupling, around, True), True)
-        else:
-            own -= times(self._response, around)
-        solution = np.empty(right_side.size + 1, own.dtype)
-        solution[self._inner], solution[skeleton] = own, rest
-        return solution[:-1]
+        # So that 32 bits hold it in any units.
+        unit = np.abs(right_side).max() or 1.0
+        x = np.append(right_side / unit, 0).astype(self._forward[0].dtype)
+        stages = list(zip(self._ordering.batches, self._forward, self._backward, strict=True))
+        for batch, forward, backward in stages:
+            if transposed:
+                passed_on = times(backward, x[batch.inner], True)
+            else:
+                both, count = times(forward, x[batch.inner]), batch.inner.shape[1]
+                x[batch.inner], passed_on = both[:, :count], both[:, count:]
+            x[batch.targets] -= add_up(batch.target_of, passed_on, batch.targets.size)
+            x[-1] = 0
+        for batch, forward, backward in reversed(stages):
+            if transposed:
+                x[batch.inner] = times(forward, np.hstack([x[batch.inner], -x[batch.outer]]), True)
+            else:
+                x[batch.inner] -= times(backward, x[batch.outer])
+        return np.multiply(x[:-1], unit, dtype=self._kind)
 
-    def _condense(self, blocks: Blocks) -> Array:
+    def _condense(self, blocks: Blocks) -> list[Array]:
         """Returns each element's Schur complement on its outer slots."""
         order = np.concatenate([self._ordering.inner, self._ordering.outer])
-        elements, inner, outer = len(self._inner), self._inner.shape[1], self._ordering.outer.size
-        kind = np.result_type(self.shift, float)
-        self._inverse = np.empty((elements, inner, inner), kind)
-        #: How the inner slots answer the outer ones, and how they act on them.
-        self._response = np.empty((elements, inner, outer), kind)
-        self._coupling = np.empty((elements, outer, inner))
-        complement = np.empty((elements, outer, outer), kind)
+        inner, slots = self._ordering.inner.size, np.arange(order.size)
         entries = (order[:, None] * order.size + order).ravel()
-        i, o = np.arange(inner), np.arange(outer)
-        batch = max(1, _BATCH_VALUES // entries.size)
-        for part in (slice(first, first + batch) for first in range(0, elements, batch)):
+        batch, complements = max(1, _BATCH_VALUES // entries.size), list[Array]()
+        for part in (slice(k, k + batch) for k in range(0, len(blocks.jacobian), batch)):
             present = blocks.numbering.present[part][:, order]
-            matrix = -blocks.jacobian[part].reshape(len(present), -1).take(entries, axis=1)
-            matrix = matrix.reshape(-1, order.size, order.size)
+            matrix = blocks.jacobian[part].reshape(len(present), -1).take(entries, axis=1)
+            matrix = np.negative(matrix, dtype=self._kind).reshape(-1, order.size, order.size)
             if not present[:, :inner].all():
                 matrix *= present[:, :, None] & present[:, None, :]
-            diagonal = np.where(present, self.shift * blocks.slot_mass[part][:, order], 1)
-            own = matrix[:, :inner, :inner].astype(kind)
-            own[:, i, i] += diagonal[:, :inner]
-            self._inverse[part] = _invert(own)
-            self._coupling[part] = matrix[:, inner:, :inner]
-            self._response[part] = self._inverse[part] @ matrix[:, :inner, inner:].astype(kind)
-            taken = self._coupling[part].astype(kind) @ self._response[part]
-            complement[part] = matrix[:, inner:, inner:] - taken
-            complement[part, o, o] += diagonal[:, inner:]
-        return complement
+            mass = blocks.slot_mass[part][:, order]
+            matrix[:, slots, slots] += np.where(present, self.shift * mass, 1)
+            forward, self._backward[0][part], complement = _eliminate(matrix, inner)
+            self._forward[0][part, :inner], self._forward[0][part, inner:] = forward
+            complements.extend(complement)
+        return complements
+
+    def _join(self, complements: dict[int, Array]) -> None:
+        first = len(complements)
+        for k, (inner, outer, parts) in enumerate(self._ordering.fronts):
+            size = inner.size + outer.size + 1
+            matrix = np.zeros(size * size, self._kind)
+            for patch, places in parts:
+                where = (size * places)[:, None] + places
+                np.add.at(matrix, where.ravel(), complements.pop(patch).ravel())
+            front = matrix.reshape(size, size)[:-1, :-1]
+            (inverse, passing), response, complements[first + k] = _eliminate(front, inner.size)
+            if inner.size:
+                batch, row = self._ordering.seats[k]
+                forward, backward = self._forward[batch][row], self._backward[batch][row]
+                forward[: inner.size, : inner.size] = inverse
+                forward[len(backward) :][: outer.size, : inner.size] = passing
+                backward[: inner.size, : outer.size] = response
 
 
-def _invert(matrices: Array) -> Array:
+def _eliminate(matrix: Array, inner: int) -> tuple[tuple[Array, Array], Array, Array]:
+    """Of one front or of a stack: A⁻¹ and C A⁻¹, A⁻¹B, and the complement."""
+    own, right = matrix[..., :inner, :inner], matrix[..., :inner, inner:]
     # Rows in unlike units would mislead the choice of pivots.
-    sizes = np.abs(matrices).max(axis=2, initial=np.finfo(float).tiny)
+    factors = 1 / np.abs(own).max(axis=-1, initial=np.finfo(float).tiny)
     try:
-        return np.linalg.inv(matrices / sizes[:, :, None]) / sizes[:, None, :]
+        inverse = np.linalg.inv(own * factors[..., None])
     except np.linalg.LinAlgError:
-        raise Singular("an element's block is singular") from None
-
-
-def _factorise(matrix: sparse.csc_matrix) -> SuperLU | None:
-    """On the diagonal if that proves accurate, since pivoting spoils the order."""
-    if not matrix.shape[0]:
-        return None
-    magnitudes = abs(matrix)
-    right_side = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
-    for threshold in (0.0, 1.0):
-        try:
-            factors = splu(matrix, "NATURAL", threshold, options={"SymmetricMode": True})
-        except RuntimeError:
-            continue
-        solution = factors.solve(right_side)
-        error = np.abs(matrix @ solution - right_side)
-        allowed = _BACKWARD_ERROR * (magnitudes @ np.abs(solution) + np.abs(right_side))
-        if np.isfinite(solution).all() and (threshold or (error <= allowed).all()):
-            return factors
-    raise Singular("the shifted Jacobian is singular")
+        raise Singular("the shifted Jacobian is singular") from None
+    inverse *= factors[..., None, :]
+    below, response = matrix[..., inner:, :inner], inverse @ right
+    taken = below @ response
+    return (inverse, below @ inverse), response, np.subtract(matrix[..., inner:, inner:], taken, taken)

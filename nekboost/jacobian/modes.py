@@ -14,7 +14,7 @@ from nekboost.jacobian.resolvent import Resolvent
 #: Eigenvalues that differ by this share of their size count as one. J is known no better.
 SAME = 1e-6
 #: The relative residual of a refined Ritz pair, and the most Arnoldi steps that it may take.
-_REFINED, _MOST_STEPS = 1e-12, 60
+_REFINED, _MOST_STEPS = 1e-11, 60
 
 
 @dataclass(frozen=True)
@@ -38,44 +38,47 @@ class Subspaces:
     def __init__(self, resolvent: Resolvent, slow: float) -> None:
         self._resolvent, self._slow = resolvent, slow
         #: Real orthonormal rows.
-        self.right = self._left = np.empty((0, resolvent.size))
+        self._right = self._left = np.empty((0, resolvent.size))
         self.values: list[complex] = []
+        #: How many discs held no eigenvalue after all.
+        self.empty_discs = 0
+        self._factors: Factors | None = None
 
     def resolution(self, value: complex) -> float:
         return SAME * max(abs(value), self._slow)
 
-    def add_nearest(self, estimate: complex, start: Array) -> Factors:
-        """Adds the nearest mode not yet found, as often as it occurs. Returns the factors used."""
-        resolution = self.resolution(estimate)
+    def add_within(self, centre: complex, radius: float, start: Array) -> None:
+        """Adds every mode in this disc, as often as it occurs."""
         # On the eigenvalue itself the matrix is singular.
-        shift = (estimate if abs(estimate.imag) > resolution else estimate.real) + 10 * resolution
-        factors, first = self._resolvent.factorise(shift), len(self.values)
-        while len(self.right) < self._resolvent.size:
-            arnoldi = self._arnoldi(factors, start, transposed=False)
-            # Part of a cluster need not pair with the same part of the adjoints' cluster.
-            cluster = np.array(self.values[first:])
-            reach = np.abs(cluster - shift).max() + resolution if cluster.size else np.inf
-            if not (ritz := _largest(arnoldi, 1 / reach)):
+        shift = complex(centre.real + radius / 10, centre.imag if centre.imag > radius else 0.0)
+        self._factors = None
+        factors = self._factors = self._resolvent.factorise(shift)
+        reach = radius + abs(centre - shift)
+        while len(self._right) < self._resolvent.size:
+            known = any(abs(value - shift) <= reach for value in self.values)
+            arnoldi = self._arnoldi(factors, None if known else start, transposed=False)
+            if not (ritz := _largest(arnoldi, 1 / reach if known else 0.0)):
                 break
             value, right = shift - 1 / ritz.value, arnoldi.vector(ritz)
-            if cluster.size and np.abs(cluster - value).min() > resolution:
+            if known and abs(value - shift) > reach:
                 break
             left = _vector_of(self._arnoldi(factors, right.conj(), transposed=True), ritz.value)
             is_real = abs(value.imag) <= self.resolution(value)
-            self.right = _extended(self.right, right, is_real)
+            self._right = _extended(self._right, right, is_real)
             self._left = _extended(self._left, left, is_real)
-            self.values.append(value)
-            start = self._resolvent.random()
-        return factors
+            self.values.append(complex(value.real, abs(value.imag)))
+            if abs(value - shift) > reach:
+                self.empty_discs += 1
+                break
 
-    def modes(self, most: int, choices: list[Factors]) -> list[Eigenmode]:
+    def modes(self) -> list[Eigenmode]:
         """By falling growth rate. The projection on both subspaces pairs them with adjoints."""
-        if not self.values:
+        if not (self.values and self._factors):
             return []
         resolvent, blocks = self._resolvent, self._resolvent.blocks
-        images = np.array([blocks.apply(resolvent.unknowns(row)) for row in self.right])
+        images = np.array([blocks.apply(resolvent.unknowns(row)) for row in self._right])
         tests = np.array([resolvent.unknowns(row, transposed=True) for row in self._left])
-        pairing = self._left @ self.right.T
+        pairing = self._left @ self._right.T
         values, vectors = linalg.eig(tests @ images.T, pairing)
         vectors = vectors.astype(complex)
         for k in np.flatnonzero(values.imag > 0):
@@ -85,45 +88,39 @@ class Subspaces:
                 plane = np.column_stack([vectors[:, k].real, vectors[:, k].imag])
                 vectors[:, k : k + 2] = np.linalg.qr(plane)[0]
         duals = np.linalg.inv(pairing @ vectors)
-        modes = []
-        for k in sorted(np.flatnonzero(values.imag >= 0), key=lambda k: -values[k].real)[:most]:
-            # A lower shift would amplify the slower modes; a far higher one would test nothing.
-            factors = next((f for f in choices if abs(f.shift) > 2 * abs(values[k])), choices[-1])
-            right, left = vectors[:, k] @ self.right, duals[k] @ self._left
-            modes.append(self._mode(complex(values[k]), right, left, factors))
-        return modes
+        return [
+            self._mode(complex(values[k]), vectors[:, k] @ self._right, duals[k] @ self._left)
+            for k in sorted(np.flatnonzero(values.imag >= 0), key=lambda k: -values[k].real)
+        ]
 
-    def _arnoldi(self, factors: Factors, start: Array, transposed: bool) -> Arnoldi:
-        start = start.astype(complex) if factors.shift.imag else _real_direction(start)
-        # A start may be another mode, or lie among those found since it was made.
+    def _arnoldi(self, factors: Factors, start: Array | None, transposed: bool) -> Arnoldi:
+        """Only from no start can it show that nothing is left."""
         noise = self._resolvent.random()
-        start = start / np.linalg.norm(start) + 1e-3 * noise / np.linalg.norm(noise)
+        if start is not None:
+            start = start if factors.shift.imag else _real_direction(start)
+            # It may lie among the modes found since it was made.
+            noise = start / np.linalg.norm(start) + 1e-6 * noise / np.linalg.norm(noise)
         operator = partial(self._resolvent.apply, factors, transposed=transposed)
-        return Arnoldi(operator, start, self._left if transposed else self.right, _MOST_STEPS)
+        locked = self._left if transposed else self._right
+        return Arnoldi(operator, noise.astype(type(factors.shift)), locked, _MOST_STEPS)
 
-    def _mode(self, value: complex, right: Array, left: Array, factors: Factors) -> Eigenmode:
-        """One more solve gives each its pressure, and tests it."""
-        resolvent, whole, errors = self._resolvent, [], []
+    def _mode(self, value: complex, right: Array, left: Array) -> Eigenmode:
+        """Each is given the pressure that suits it, and then tested on the blocks themselves."""
+        resolvent, blocks, whole, errors = self._resolvent, self._resolvent.blocks, [], []
+        assert self._factors
         for vector, transposed in ((right, False), (left, True)):
-            whole.append((factors.shift - value) * resolvent.response(factors, vector, transposed))
-            miss = resolvent.vector(whole[-1], transposed) - vector
-            errors.append(float(np.linalg.norm(miss) / np.linalg.norm(vector)))
-        direct, mass = whole[0], resolvent.blocks.mass
+            fields = resolvent.unknowns(vector, transposed)
+            miss = blocks.apply(fields, transposed) - value * blocks.mass * fields
+            change = self._factors.solve(miss, transposed)
+            whole.append(fields + (change if value.imag else change.real) * (blocks.mass == 0))
+            error = np.linalg.norm(resolvent.vector(change, transposed)) / np.linalg.norm(vector)
+            errors.append(float(error))
+        direct, mass = whole[0], blocks.mass
         largest = direct[np.argmax(mass * np.abs(direct) ** 2)]
         direct = direct * (abs(largest) / largest) / np.sqrt(mass @ np.abs(direct) ** 2)
         adjoint = (whole[1] / (whole[1] @ (mass * direct))).conj()
         condition = float(np.linalg.norm(left) * np.linalg.norm(right) / abs(left @ right))
         return Eigenmode(value, direct, adjoint, max(errors), condition)
-
-
-def nearest_modes(resolvent: Resolvent, guess: complex, slow: float) -> list[Eigenmode]:
-    """The mode nearest to the guess, as often as it occurs, from one set of factors.
-
-    The list is empty if it does not converge, as in a crowd of modes that are all about as near.
-    """
-    found = Subspaces(resolvent, max(abs(guess), slow))
-    factors = found.add_nearest(complex(guess.real, abs(guess.imag)), resolvent.random())
-    return [mode for mode in found.modes(len(found.values), [factors]) if mode.residual < SAME]
 
 
 def _largest(arnoldi: Arnoldi, least: float) -> Ritz | None:

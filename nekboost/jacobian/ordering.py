@@ -1,110 +1,126 @@
 """In which order the unknowns are eliminated. It depends on the mesh alone, so it is used again.
 
 Each element first eliminates the unknowns that are its own, but for one pressure: its inner
-velocities cannot feel a constant one. What is left is the skeleton.
+velocities cannot feel a constant one. Then patches join in pairs, and each pair eliminates what
+lies between them, up to the whole mesh. That is the multifrontal method on a nested dissection.
 """
 
-from functools import cached_property
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from nekboost.jacobian.blocks import Indices, Numbering
+from nekboost.jacobian.blocks import Array, Indices, Numbering
+from nekboost.jacobian.dissection import dissect
 
-#: SuperLU's index for each entry, and the room by which it grows its arrays.
-_INDEX_BYTES, _GROWTH = 4, 1.25
+#: Fronts whose sizes differ by less than this factor are padded alike, and solved in one call.
+_ALIKE = 1.3
+
+
+class Batch:
+    """Fronts that do not depend on each other. A row for each, padded with the unknowns' count."""
+
+    def __init__(self, inner: Indices, outer: Indices) -> None:
+        #: The unknowns that each eliminates, and those that it leaves to later ones.
+        self.inner, self.outer = inner, outer
+        self.targets, self.target_of = np.unique(outer.ravel(), return_inverse=True)
+
+    @property
+    def entries(self) -> int:
+        return int(self.inner.size * (self.inner.shape[1] + 2 * self.outer.shape[1]))
+
+
+class Front(NamedTuple):
+    inner: Indices
+    outer: Indices
+    #: Each patch that it joins, and the places of that one's outer unknowns among its own.
+    #: The elements are the first patches, and each front makes the next.
+    parts: list[tuple[int, Indices]]
 
 
 class Ordering:
-    def __init__(self, numbering: Numbering) -> None:
+    def __init__(self, numbering: Numbering, centres: Array | None = None) -> None:
         self.numbering = numbering
         numbers, fields = numbering.numbers, numbering.fields
         uses = np.bincount(numbers.ravel(), minlength=numbering.size + 1)
         outer = np.count_nonzero((uses[numbers] > 1) & numbering.present, axis=0) > 0
         outer[fields + numbering.pressures - bool(numbering.pressures) :] = True
-        #: Slots that each element eliminates, and those that it leaves to the skeleton.
+        #: Slots that each element eliminates, and those that it leaves to the fronts.
         self.inner, self.outer = np.flatnonzero(~outer), np.flatnonzero(outer)
-        #: The skeleton's unknowns in their order, and an estimate of its factors' entries.
-        self.skeleton, self.entries = self._order()
-        place = np.full(numbering.size + 1, self.skeleton.size)
-        place[self.skeleton] = np.arange(self.skeleton.size)
-        #: Where in the skeleton each element's outer slots lie; past its end if nowhere.
-        self.places = place[numbers[:, self.outer]]
+        places = np.arange(len(numbers))[:, None] if centres is None else centres
+        #: The first is of the elements.
+        self.batches = [Batch(numbers[:, self.inner], numbers[:, self.outer])]
+        self.fronts: list[Front] = []
+        #: For each front that eliminates anything, its batch and its row there.
+        self.seats: dict[int, tuple[int, int]] = {}
+        self._plan(*self._heights(places))
 
-    def factor_bytes(self, complex_shift: bool = False) -> int:
-        """What one set of factors holds."""
-        inner, outer = self.inner.size, self.outer.size
-        dense = len(self.places) * inner * (inner + 2 * outer)
-        value = 16 if complex_shift else 8
-        return int(dense * value + _GROWTH * self.entries * (value + _INDEX_BYTES))
+    def factor_bytes(self, bytes_per_entry: int = 8) -> int:
+        return bytes_per_entry * sum(batch.entries for batch in self.batches)
 
-    @cached_property
-    def pattern(self) -> tuple[Indices, Indices, Indices]:
-        """Of the skeleton by columns: where each block entry goes, the rows, the column starts."""
-        size = self.skeleton.size
-        rows, columns = self.places[:, :, None], self.places[:, None, :]
-        keys = np.where((rows < size) & (columns < size), columns * size + rows, size * size)
-        distinct, targets = np.unique(keys.ravel(), return_inverse=True)
-        distinct = distinct[distinct < size * size]
-        starts = np.searchsorted(distinct, np.arange(size + 1) * size)
-        return targets, (distinct % max(size, 1)).astype(np.intc), starts.astype(np.intc)
-
-    def _order(self) -> tuple[Indices, int]:
-        """Minimum degree on the edges and corners, with each pressure as early as it can be."""
+    def _heights(self, centres: Array) -> tuple[Indices, Indices]:
+        """The elements' codes; and for each unknown, after how many joinings it is eliminated."""
         numbering = self.numbering
         slots = numbering.numbers[:, self.outer[self.outer < numbering.fields]]
         element, slot = np.nonzero(slots < numbering.size)
-        unknowns, local = np.unique(slots[element, slot], return_inverse=True)
-        # Unknowns that lie in the same elements have the same sum of random labels.
-        touches = _incidence(local, element, (unknowns.size, len(slots)))
-        labels = np.random.default_rng(0).integers(2**50, size=len(slots))
-        _, first, group, widths = np.unique(
-            touches @ labels, return_index=True, return_inverse=True, return_counts=True
-        )
-        rank, entries = _minimum_degree(touches[first], widths)
-        turns = rank[group].astype(float)
+        unknown, shape = slots[element, slot], (numbering.size, len(slots))
+        touches = sparse.csr_matrix((np.ones(element.size), (unknown, element)), shape)
+        on_edge = np.diff(touches.indptr) == 2
+        codes = dissect(touches[on_edge].T @ touches[on_edge], centres)
+        top = max(int(codes.max()).bit_length(), 1)
+        low, high = np.full(shape[0], codes.max()), np.zeros(shape[0], np.intp)
+        np.minimum.at(low, unknown, codes[element])
+        np.maximum.at(high, unknown, codes[element])
+        heights = np.full(numbering.size + 1, top)
+        heights[unknown] = np.maximum(np.frexp(low ^ high)[1], 1)[unknown]
         if numbering.pressures:
+            on_edge &= np.isin(np.arange(shape[0]), numbering.numbers[:, : numbering.velocities])
+            pairs = np.unique(touches[on_edge].indices.reshape(-1, 2), axis=0)
             last = numbering.numbers[:, numbering.fields + numbering.pressures - 1]
-            moving = np.isin(unknowns, numbering.numbers[:, : numbering.velocities])
-            edges = np.unique(group[moving])
-            own = _pressure_turns(touches[first[edges]], rank[edges])
-            unknowns = np.append(unknowns, last[last < numbering.size])
-            turns = np.append(turns, own[last < numbering.size])
-        # In a closed domain, the last pressure has a pivot only after the multiplier of its level.
-        shared = np.unique(numbering.numbers[:, numbering.fields + numbering.pressures :])
-        shared = shared[shared < numbering.size]
-        unknowns = np.append(unknowns, shared)
-        turns = np.append(turns, np.full(shared.size, rank.size))
-        return unknowns[np.argsort(turns, kind="stable")], entries + 2 * shared.size * turns.size
+            heights[last] = _pressure_heights(pairs, codes, top)
+        return codes, heights
+
+    def _plan(self, codes: Indices, heights: Indices) -> None:
+        size, first = self.numbering.size, len(codes)
+        patches = {int(code): (k, self.batches[0].outer[k]) for k, code in enumerate(codes)}
+        place = np.zeros(size + 1, np.intp)
+        for height in range(1, max(int(codes.max()).bit_length(), 1) + 1):
+            pairs, alike = defaultdict(list), defaultdict(list)
+            for code, patch in patches.items():
+                pairs[code >> 1].append(patch)
+            patches = {}
+            for code, pair in pairs.items():
+                known = np.unique(np.concatenate([outer for _, outer in pair]))
+                known = known[known < size]
+                inner, outer = known[heights[known] == height], known[heights[known] > height]
+                # A slot without an unknown goes to a spare place at the end.
+                place[np.concatenate([inner, outer, [size]])] = np.arange(known.size + 1)
+                if inner.size:
+                    kind = np.log([inner.size, 1 + outer.size]) // np.log(_ALIKE)
+                    alike[tuple(kind)].append(len(self.fronts))
+                patches[code] = first + len(self.fronts), outer
+                self.fronts.append(Front(inner, outer, [(k, place[own]) for k, own in pair]))
+            for members in alike.values():
+                self.seats |= {k: (len(self.batches), row) for row, k in enumerate(members)}
+                sides = zip(*(self.fronts[k][:2] for k in members), strict=True)
+                self.batches.append(Batch(*(_padded(side, size) for side in sides)))
 
 
-def _incidence(rows: Indices, columns: Indices, shape: tuple[int, int]) -> sparse.csr_matrix:
-    matrix = sparse.csr_matrix((np.ones(rows.size, np.int64), (rows, columns)), shape)
-    matrix.data[:] = 1
-    return matrix
+def _padded(rows: tuple[Indices, ...], filling: int) -> Indices:
+    table = np.full((len(rows), max(map(len, rows))), filling)
+    for row, own in zip(table, rows, strict=True):
+        row[: own.size] = own
+    return table
 
 
-def _minimum_degree(touches: sparse.csr_matrix, widths: Indices) -> tuple[Indices, int]:
-    """Each group's turn, and the entries of L and U. scipy orders only as it factorises."""
-    if not widths.size:
-        return widths, 0
-    graph = (touches @ touches.T).astype(float)
-    dominant = sparse.diags(np.asarray(graph.sum(axis=1)).ravel() + 1) - graph
-    factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    ordered = widths[np.argsort(factors.perm_c)]
-    lower = factors.L.tocoo()
-    return factors.perm_c, int(2 * ordered[lower.row] @ ordered[lower.col] - ordered @ ordered)
-
-
-def _pressure_turns(touches: sparse.csr_matrix, rank: Indices) -> np.ndarray:
-    """When each element's last pressure has a pivot; infinity for the last of all.
+def _pressure_heights(pairs: Indices, codes: Indices, top: int) -> Indices:
+    """When each element's last pressure has a pivot, given the pairs that share an edge.
 
     A patch of elements whose inner edges are eliminated feels all its pressures but a constant
     one. So each edge that joins two patches frees one pressure.
     """
-    turns = np.full(touches.shape[1], np.inf)
-    heir = list(range(turns.size))
+    heights, heir = np.full(codes.size, top), list(range(codes.size))
 
     def patch(element: int) -> int:
         while heir[element] != element:
@@ -112,9 +128,9 @@ def _pressure_turns(touches: sparse.csr_matrix, rank: Indices) -> np.ndarray:
             element = heir[element]
         return element
 
-    between_two = np.flatnonzero(np.diff(touches.indptr) == 2)
-    for edge in between_two[np.argsort(rank[between_two])]:
-        one, other = map(patch, touches.indices[touches.indptr[edge] :][:2].tolist())
+    joined = np.frexp(codes[pairs[:, 0]] ^ codes[pairs[:, 1]])[1]
+    for height, *pair in sorted(np.column_stack([joined, pairs]).tolist()):
+        one, other = map(patch, pair)
         if one != other:
-            heir[one], turns[one] = other, rank[edge] + 0.5
-    return turns
+            heir[one], heights[one] = other, height
+    return heights

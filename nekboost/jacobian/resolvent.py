@@ -1,12 +1,25 @@
-"""(shift·M - J)⁻¹ M and its Cayley transforms, in coordinates whose length is the energy norm."""
+"""(shift·M - J)⁻¹ M, in coordinates whose length is the energy norm."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from nekboost.jacobian.blocks import Array, Blocks
 from nekboost.jacobian.factors import Factors
 from nekboost.jacobian.ordering import Ordering
+
+_BATCH = 16
+#: Of the blocks' size: their rounding errors make a symmetric part of about this.
+_LEAST_BOUND = 1e-7
+
+
+class Bounds(NamedTuple):
+    """No eigenvalue lies beyond these."""
+
+    least_growth_rate: float
+    growth_rate: float
+    angular_frequency: float
 
 
 class Resolvent:
@@ -31,8 +44,9 @@ class Resolvent:
         self._adjoint = self._mass / self._direct
         self.size, self.solves = self._moving.size, 0
 
-    def factorise(self, shift: complex) -> Factors:
-        return Factors(self.blocks, self._ordering, shift)
+    def factorise(self, shift: complex, single: bool = False) -> Factors:
+        self._pause()
+        return Factors(self.blocks, self._ordering, shift, single)
 
     def random(self) -> Array:
         return self._generator.standard_normal(self.size)
@@ -48,42 +62,36 @@ class Resolvent:
 
     def response(self, factors: Factors, vector: Array, transposed: bool = False) -> Array:
         """The image as unknowns, with its pressure."""
-        return self._solve(
-            factors, self.blocks.mass * self.unknowns(vector, transposed), transposed
-        )
+        self._pause()
+        self.solves += 1
+        return factors.solve(self.blocks.mass * self.unknowns(vector, transposed), transposed)
 
     def apply(self, factors: Factors, vector: Array, transposed: bool = False) -> Array:
         return self.vector(self.response(factors, vector, transposed), transposed)
 
-    def cayley(self, poles: Sequence[Factors], line: float, vector: Array) -> Array:
-        """Multiplies each mode by the product of (λ - 2 line + pole) / (pole - λ).
-
-        That lies outside the unit circle if and only if λ lies to the right of the line.
-        """
-        for turn, factors in enumerate(poles, 1):
-            unknowns = self.unknowns(vector)
-            load = 2 * (factors.shift.real - line) * self.blocks.mass * unknowns
-            if turn == len(poles):
-                # Or else what violates continuity would stay for ever, like a neutral mode.
-                load -= self.blocks.constraints(unknowns)
-            vector = self.vector(self._solve(factors, load, False)) - vector
-        return vector
-
-    def radius(self) -> float:
-        """No eigenvalue is larger: it bounds the numerical range of every element's block."""
+    def bounds(self) -> Bounds:
+        """Bendixson's, from the symmetric and the skew part of every element's block."""
         numbering, fields = self.blocks.numbering, self.blocks.numbering.fields
         present = numbering.present[:, :fields]
         roots = np.sqrt(np.where(present, self.blocks.slot_mass[:, :fields], 1))
         sizes = np.append(self._sizes, 1)[numbering.numbers[:, :fields]]
-        largest = 0.0
-        for block, left, right in zip(
-            self.blocks.jacobian, present / (roots * sizes), present * sizes / roots, strict=True
-        ):
-            scaled = left[:, None] * np.abs(block[:fields, :fields]) * right
-            largest = max(largest, scaled.sum(axis=0).max() * scaled.sum(axis=1).max())
-        return float(np.sqrt(largest))
+        left, right = present / (roots * sizes), present * sizes / roots
+        decay = growth = frequency = 0.0
+        for part in (slice(k, k + _BATCH) for k in range(0, len(left), _BATCH)):
+            block = self.blocks.jacobian[part, :fields, :fields] * right[part, None, :]
+            block *= left[part, :, None]
+            symmetric = (block + block.transpose(0, 2, 1)) / 2
+            frequency = max(frequency, np.abs(block - symmetric).sum(axis=2).max())
+            decay = max(decay, np.abs(symmetric).sum(axis=2).max())
+            growth = max(growth, frequency, _LEAST_BOUND * decay)
+            while growth < decay and not _is_positive(growth * np.eye(fields) - symmetric):
+                growth *= 2
+        return Bounds(-float(decay), float(growth), float(frequency))
 
-    def _solve(self, factors: Factors, load: Array, transposed: bool) -> Array:
-        self._pause()
-        self.solves += 1
-        return factors.solve(load, transposed)
+
+def _is_positive(matrices: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True

@@ -1,34 +1,40 @@
 """The rightmost eigenvalues of J x = λ M x, with no guess of their frequency.
 
-A product of Cayley transforms maps all that lies to the right of a line outside the unit circle.
-Its poles are spread from the slow modes to the end of the spectrum, so it favours no frequency.
-What Arnoldi's method finds out there is refined at a shift of its own, and deflated. The line
-follows the last of the wanted modes, until a random start shows that nothing is left beyond it.
+A rational Krylov basis grows until it excludes any eigenvalue to the right of the wanted Ritz
+values, up to the bounds of the spectrum, except in a small disc about each of those. Its poles
+go where that proof is weakest. Each disc is then searched at a shift of its own.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from nekboost.jacobian.arnoldi import Arnoldi
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.factors import Factors
 from nekboost.jacobian.modes import SAME, Eigenmode, Subspaces
-from nekboost.jacobian.resolvent import Resolvent
+from nekboost.jacobian.rational import RationalKrylov
+from nekboost.jacobian.resolvent import Bounds, Resolvent
 
-#: The most that one pole exceeds the next. A mode midway keeps a third of the gain at a pole.
-_POLE_RATIO = 30.0
-#: Viscosity damps the slow modes least, so the lower half of the poles acts this often.
-_SLOW_REPEATS = 3
-#: The relative residual of a Ritz pair that is worth a shift of its own.
-_ROUGH = 1e-4
-#: Arnoldi steps: that survey the slow modes, and the most that search beyond one line.
-_SURVEY_STEPS, MOST_STEPS = 20, 500
-#: So many modes that turn out not to lead end the search.
-_MOST_SPARE_MODES = 30
-#: A shift of this share of the largest eigenvalue is just above the rounding errors.
-_LEAST_SHIFT = 1e-12
+#: A disc's radius, as a share of its eigenvalue or of the slow ones. 32 bits place them no better.
+_DISC = 3e-3
+#: New factors take as long as so many steps, so they are made only if more than that remain.
+_STEPS_PER_FACTORS = 100
+#: The steps between two looks at the Ritz values, at least; and the most for one mode, and each more.
+_ROUND, MOST_STEPS, _STEPS_PER_MODE = 10, 800, 25
+#: The most that a new real pole differs from the nearest, so that it also serves what lies between.
+_REACH = 16
+#: Sets of factors that are held at once.
+POLES_HELD = 3
+
+
+@dataclass(frozen=True)
+class Wanted:
+    count: int
+    #: A rate at which the flow changes, to within a factor of ten or so.
+    rate: float
+    #: All that grow faster than the first are wanted too. Below the second, any mode will do.
+    all_above: float = np.inf
+    any_below: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -38,103 +44,111 @@ class Spectrum:
     #: No other mode of any frequency grows faster, but for Arnoldi's `MISS_CHANCE`.
     #: Infinity if the search could not show that; `modes` may then be too few, or not leading.
     searched_above: float
-    #: No eigenvalue is larger than this.
-    radius: float
+    bounds: Bounds
     solves: int
 
 
-def leading_modes(resolvent: Resolvent, count: int) -> Spectrum:
-    return _Search(resolvent, count).run()
+def most_steps(count: int) -> int:
+    return MOST_STEPS + _STEPS_PER_MODE * count
+
+
+def leading_modes(resolvent: Resolvent, wanted: Wanted) -> Spectrum:
+    search = _Search(resolvent, wanted)
+    line = search.run()
+    found, estimates = Subspaces(resolvent, search.slow), search.estimates()
+    del search.krylov
+    for value, radius, vector in estimates:
+        if _line(np.array(found.values), wanted) < value.real + radius:
+            found.add_within(value, radius, vector)
+    modes = found.modes()
+    count = max(wanted.count, sum(mode.value.real > wanted.all_above for mode in modes))
+    line = max([line, *(mode.value.real for mode in modes[count:])])
+    sound = [mode for mode in modes[:count] if mode.residual < SAME]
+    is_whole = len(sound) == len(modes[:count]) and not found.empty_discs
+    return Spectrum(sound, float(line) if is_whole else np.inf, search.bounds, resolvent.solves)
+
+
+def _line(values: Array, wanted: Wanted) -> float:
+    """The growth rate down to which these must be all that there are."""
+    rates = np.sort(np.append(values.real, [-np.inf] * wanted.count))
+    return float(min(rates[-wanted.count], wanted.all_above))
+
+
+def _pull(pole: complex, point: complex) -> float:
+    """Poisson's kernel: what a step at this pole gains at a point, both seen from the line."""
+    return abs(pole.real) * sum(1 / abs(p - point) ** 2 for p in (pole, pole.conjugate()))
 
 
 class _Search:
-    def __init__(self, resolvent: Resolvent, count: int) -> None:
-        self._resolvent, self._count, self._radius = resolvent, count, resolvent.radius()
-        slow, self._floor = self._survey()
-        self._found = Subspaces(resolvent, slow)
-        span = max(self._radius / np.sqrt(_POLE_RATIO) / slow, 1.0)
-        poles = 1 + int(np.ceil(np.log(span) / np.log(_POLE_RATIO)))
-        self._poles = [resolvent.factorise(s) for s in slow * np.geomspace(1, span, poles)]
+    def __init__(self, resolvent: Resolvent, wanted: Wanted) -> None:
+        self._resolvent, self._wanted, self.bounds = resolvent, wanted, resolvent.bounds()
+        self.krylov = RationalKrylov(resolvent, most_steps(wanted.count))
+        #: The one used last comes last.
+        self._poles: list[Factors] = [resolvent.factorise(wanted.rate, single=True)]
+        self._leaders, self._coefficients = np.empty(0, complex), np.empty((0, 0))
+        self.slow = wanted.rate
 
-    def run(self) -> Spectrum:
-        searched_above = self._search()
-        modes = self._found.modes(self._count + 1, self._poles)
-        if len(modes) > self._count:
-            searched_above = max(searched_above, modes.pop().value.real)
-        sound = [mode for mode in modes if mode.residual < SAME]
-        if len(sound) < len(modes):
-            searched_above = np.inf
-        return Spectrum(sound, float(searched_above), self._radius, self._resolvent.solves)
+    def run(self) -> float:
+        """Returns the line beyond which only the discs hold eigenvalues."""
+        krylov, made_at = self.krylov, -np.inf
+        while True:
+            before = krylov.steps
+            while krylov.steps < before + _ROUND + before // 20 and not krylov.is_full:
+                krylov.advance(self._poles[-1])
+            line, points = self._look()
+            earlier, exclusion = krylov.exclusion(points, before)
+            weakest = int(np.argmin(exclusion))
+            if exclusion[weakest] > 0 or krylov.is_full:
+                self._poles.clear()
+                return line if exclusion[weakest] > 0 else np.inf
+            gain = (exclusion - earlier)[weakest] / (krylov.steps - before)
+            pays = exclusion[weakest] + gain * 2 * _STEPS_PER_FACTORS < 0
+            self._poles.sort(key=lambda factors: _pull(factors.shift - line, points[weakest] - line))
+            if pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
+                self._add_pole(complex(points[weakest]), line)
+                made_at = krylov.steps
 
-    def _search(self) -> float:
-        """Returns the line beyond which nothing is left."""
-        while len(self._found.values) < self._count + _MOST_SPARE_MODES:
-            if len(self._found.right) >= self._resolvent.size:
-                return -np.inf
-            line = self._line()
-            rough = self._search_beyond(line)
-            if rough is None:
-                break
-            for k, (estimate, vector) in enumerate(rough):
-                if k == 0 or (estimate.real > self._line() and self._is_new(vector)):
-                    self._found.add_nearest(estimate, vector)
-            if not rough:
-                if len(self._found.values) >= self._count or line < -self._radius:
-                    return line
-                self._floor *= 2
-        return np.inf
+    def estimates(self) -> list[tuple[complex, float, Array]]:
+        """From right to left: a Ritz value, the radius of its disc, and its vector."""
+        vectors = map(self.krylov.vector, self._coefficients.T)
+        return list(zip(self._leaders.tolist(), self._radii(self._leaders), vectors, strict=True))
 
-    def _is_new(self, vector: Array) -> bool:
-        """False if it came in as the repetition of another mode."""
-        return bool(1 - np.linalg.norm(self._found.right @ vector) ** 2 > _ROUGH)
+    def _radii(self, values: Array) -> Array:
+        return np.asarray(_DISC * np.maximum(np.abs(values), self.slow))
 
-    def _survey(self) -> tuple[float, float]:
-        """The rate of the slow modes, and a growth rate that `count` of them should exceed."""
-        resolvent, steps = self._resolvent, _SURVEY_STEPS + 2 * self._count
-        # A neutral mode makes J itself singular.
-        shift = _LEAST_SHIFT * self._radius
-        operator = partial(resolvent.apply, resolvent.factorise(shift))
-        nothing = np.empty((0, resolvent.size))
-        pairs = Arnoldi(operator, resolvent.random(), nothing, steps).advance(steps)
-        gains = np.array([pair.value for pair in pairs if pair.value.imag >= 0])
-        rates = 1 / gains[(np.abs(gains) * self._radius > 0.5) & (np.abs(gains) * shift < 0.1)]
-        if not rates.size:
-            return self._radius, -self._radius
-        slow = float(np.median(np.abs(rates)))
-        decay = float(np.sort(rates.real)[: self._count][-1])
-        return slow, -max(1.1 * decay, slow / _POLE_RATIO)
+    def _add_pole(self, weak: complex, line: float) -> None:
+        """Real, if no pole is of its size yet. Else four times nearer than the nearest."""
+        nearest, least = self._poles[-1].shift, 10 * float(self._radii(np.array(weak)))
+        size, known = max(abs(weak - line), least), abs(nearest - line)
+        if all(abs(np.log(abs(f.shift - line) / size)) > np.log(4) for f in self._poles):
+            shift = complex(line + np.clip(size, known / _REACH, known * _REACH))
+        else:
+            offset = max(abs(nearest - weak) / 4, least)
+            shift = complex(weak.real + offset, weak.imag if weak.imag > offset else 0.0)
+        del self._poles[: 1 - POLES_HELD]
+        self._poles.append(self._resolvent.factorise(shift, single=True))
 
-    def _line(self) -> float:
-        if len(self._found.values) < self._count:
-            return self._floor
-        last = sorted(self._found.values, key=lambda value: -value.real)[self._count - 1]
-        return last.real + self._found.resolution(last)
+    def _look(self) -> tuple[float, Array]:
+        """Takes the leading Ritz values. Returns their line, and the points to be excluded."""
+        (least, most, fastest), wanted = self.bounds, self._wanted
+        values, coefficients = self.krylov.ritz()
+        self.slow = float(np.median(np.sort(np.abs(values))[:9])) or wanted.rate
+        radii = self._radii(values)
+        possible = (least - radii < values.real) & (values.real < most + radii)
+        order = np.flatnonzero(possible & (values.imag < fastest + radii))
+        order = order[np.argsort(-values[order].real)]
+        line = max(_line(values[order], wanted), wanted.any_below, least)
+        leads = values[order].real + radii[order] > line
+        discs = order[leads]
+        leads[: wanted.count] = True
+        self._leaders, self._coefficients = values[order[leads]], coefficients[:, order[leads]]
 
-    def _search_beyond(self, line: float) -> list[tuple[complex, Array]] | None:
-        """Rough modes, from right to left; none if there is none, and None if it cannot tell."""
-        resolvent = self._resolvent
-        if self._poles[-1].shift.real <= 2 * line:
-            self._poles.append(resolvent.factorise(4 * line))
-        poles = [factors for factors in self._poles if factors.shift.real > 2 * line]
-        slow = poles[: len(poles) // 2] * (_SLOW_REPEATS - 1)
-        operator = partial(resolvent.cayley, slow + poles, line)
-        arnoldi = Arnoldi(operator, resolvent.random(), self._found.right, MOST_STEPS)
-        patience = MOST_STEPS
-        while not arnoldi.ended:
-            pairs = arnoldi.advance(2 + arnoldi.steps // 20)
-            if arnoldi.none_outside(pairs, 1.0):
-                return []
-            outside = [p for p in pairs if abs(p.value) >= 1 and p.value.imag >= 0]
-            rough = [p for p in outside if p.residual < _ROUGH * abs(p.value)]
-            if rough:
-                # The first to converge is seldom the rightmost, and refining it costs factors.
-                patience = min(patience, 2 * arnoldi.steps)
-            if rough and (len(rough) == len(outside) or arnoldi.steps >= patience):
-                found = [self._estimate(arnoldi.vector(p), poles[0]) for p in rough]
-                return sorted(found, key=lambda mode: -mode[0].real)
-        return None
-
-    def _estimate(self, vector: Array, factors: Factors) -> tuple[complex, Array]:
-        quotient = np.vdot(vector, self._resolvent.apply(factors, vector))
-        value = complex(factors.shift - 1 / quotient)
-        return (value, vector) if value.imag >= 0 else (value.conjugate(), vector.conj())
+        reach = max(fastest, most - line, self.slow)
+        ways = np.geomspace(self.slow / 30, reach, int(20 * np.log(30 * reach / self.slow)))
+        heights = np.minimum(np.concatenate([[0], ways, values.imag]), fastest)
+        along = np.minimum(line + ways[::4], most)
+        rims = values[discs, None] + 1.001 * radii[discs, None] * np.exp(np.arange(8) * np.pi / 4j)
+        edges = line + 1j * heights, along, along + 1j * fastest, most + 1j * heights[: ways.size : 8]
+        points = np.unique(np.concatenate([*edges, rims.ravel()]))
+        free = (np.abs(points[:, None] - values[discs]) > radii[discs]).all(axis=1)
+        return line, points[free & (points.imag >= 0)]

@@ -1,5 +1,6 @@
 """The solver as a function of its fields and of one parameter, whose zeros are steady states."""
 
+from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.spans import Spans
 from nekboost.maps.stokes import StokesSteps
 from nekboost.maps.strides import step_tolerances
@@ -10,11 +11,16 @@ from nekboost.state.scales import Scales
 
 
 class Family(Saved):
-    #: The map is a Stokes step of this length if that is set, and else a stride from a flat past.
+    #: What the Jacobian's factors precondition, if anything: the "residual" or the "scheme".
+    factors: str = ""
+    #: Else the map is a Stokes step of this length if that is set, or a stride from a flat past.
     stokes_dt: float = 0.0
     stride: int = 1
 
-    def __init__(self, spans: Spans, norms: Scales, parameter: Parameter) -> None:
+    def __init__(
+        self, spans: Spans, norms: Scales, parameter: Parameter, newton: NewtonSteps | None = None
+    ) -> None:
+        self.newton = newton
         layout = norms.layout
         self.spans, self.layout, self.norms, self._parameter = spans, layout, norms, parameter
         self._stokes = StokesSteps(spans.strides, norms.cell)
@@ -33,9 +39,14 @@ class Family(Saved):
             return None
         self.set(value)
         spans, description = self.spans, self.layout.description
-        if self.stokes_dt:
+        if self.factors == "scheme":
+            return self._preconditioned(core, sizes, resolution)
+        if self.factors or self.stokes_dt:
             spans.limit.allow()
-            steps, change = self._stokes.apply(core, self.stokes_dt, resolution, sizes)
+            if self.factors and self.newton:
+                steps, change = self.newton.apply(core)
+            else:
+                steps, change = self._stokes.apply(core, self.stokes_dt, resolution, sizes)
             spans.limit.count(steps)
             return change
         rates = resolution / (self.stride * spans.dt) * sizes / sizes[0]
@@ -45,3 +56,12 @@ class Family(Saved):
         whole, has_past = self.layout.whole(core), bool(description.history_steps)
         image = spans.run(whole, count, tolerances, flatten=has_past)
         return None if image is None else image[: self.size] - core
+
+    def _preconditioned(self, core: Vector, sizes: Vector, resolution: float) -> Vector | None:
+        spans, count = self.spans, self.spans.strides.check_steps
+        assert self.newton
+        # The factors turn a rate into what it changes over the flow's own time, which is a stride.
+        rates = resolution / (self.stride * spans.dt) * sizes / sizes[0]
+        tolerances = step_tolerances(rates[0], rates, self.norms.cell)
+        image = spans.run(self.layout.whole(core), count, tolerances, flatten=True)
+        return None if image is None else self.newton.precondition(core, image, count * spans.dt)

@@ -11,10 +11,9 @@ import numpy as np
 
 from nekboost.jacobian.blocks import Array, Blocks
 from nekboost.jacobian.factors import Factors
-from nekboost.jacobian.modes import Eigenmode, nearest_modes
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.resolvent import Resolvent
-from nekboost.jacobian.spectrum import Spectrum, leading_modes
+from nekboost.jacobian.spectrum import POLES_HELD, Spectrum, Wanted, leading_modes, most_steps
 from nekboost.maps.driver import Driver
 from nekboost.maps.unknowns import NoJacobian, Unknowns
 from nekboost.state.layout import Layout
@@ -61,23 +60,9 @@ class Linearisation:
         """Raises `Singular`. A flow with a neutral mode needs a shift, however small."""
         return Shifted(self.blocks, self.ordering, shift, self.unknowns)
 
-    def modes(self, count: int, pause: Callable[[], None] = lambda: None) -> Spectrum:
+    def modes(self, wanted: Wanted, pause: Callable[[], None] = lambda: None) -> Spectrum:
         """The leading ones, in the unknowns. `pause` is called before each solve, and may raise."""
-        return leading_modes(self._resolvent(pause), count)
-
-    def modes_near(
-        self, guess: complex, slow: float, pause: Callable[[], None] = lambda: None
-    ) -> list[Eigenmode]:
-        """Follows one eigenvalue, and says nothing of others. `slow` is a typical slow rate."""
-        return nearest_modes(self._resolvent(pause), guess, slow)
-
-    def _resolvent(self, pause: Callable[[], None]) -> Resolvent:
-        if self.mismatch > MISMATCH:
-            raise NoJacobian(
-                f"the elements' blocks miss the residual's derivative by {self.mismatch:.0e}: the "
-                "case has terms that join elements, or that are not smooth"
-            )
-        return Resolvent(self.blocks, self.ordering, self.sizes, pause)
+        return leading_modes(Resolvent(self.blocks, self.ordering, self.sizes, pause), wanted)
 
 
 class Shifted(Factors):
@@ -89,9 +74,12 @@ class Shifted(Factors):
         super().__init__(blocks, ordering, shift)
         self._unknowns, self._mass = unknowns, blocks.mass
 
-    def step(self, residual: Residual) -> Vector:
-        """The state after an implicit Euler step of 1/shift; at no shift, after Newton's step."""
-        return residual.state + self._unknowns.to_state(self.solve(residual.values))
+    def step(self, residual: Residual, rate: Vector | None = None) -> Vector:
+        """The state after Newton's step towards R = M times this rate of change, or R = 0."""
+        load = residual.values
+        if rate is not None:
+            load = load - self._mass * self._unknowns.from_state(rate)
+        return residual.state + self._unknowns.to_state(self.solve(load))
 
     def correction(self, rate: Array) -> Array:
         """(shift·M - J)⁻¹ M times a state's rate of change, as the case's own steps give it."""
@@ -126,16 +114,16 @@ class Jacobian:
 
     @cached_property
     def ordering(self) -> Ordering:
-        return Ordering(self.unknowns.numbering)
+        return Ordering(self.unknowns.numbering, self._layout.centres)
 
-    def bytes_needed(self, real_factors: int = 1, complex_factors: int = 0) -> int:
-        """The server's peak, with one linearisation and so many factors held at once."""
+    def bytes_needed(self, modes: int = 0) -> int:
+        """The server's peak, for a steady state or for so many modes. Raises `NoJacobian`."""
         elements, slots = self.unknowns.numbering.numbers.shape
-        blocks = 8 * elements * slots**2
-        factors = real_factors * self.ordering.factor_bytes()
-        factors += complex_factors * self.ordering.factor_bytes(complex_shift=True)
-        # The columns as they arrive and as an array; later, the skeleton and its pattern.
-        return 3 * blocks + factors
+        blocks, factors = 8 * elements * slots**2, self.ordering.factor_bytes()
+        # The columns as they arrive, as an array, and as blocks; later, the elements' complements.
+        steady = max(3 * blocks, 3 * blocks // 2 + factors)
+        basis = 4 * self.unknowns.size * most_steps(modes)
+        return max(steady, 2 * blocks + POLES_HELD * factors + basis) if modes else steady
 
     def residual(self, state: Vector) -> Residual:
         """`state` may go on past the layout's `core`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nekboost.maps.steps import StepLimit
+from nekboost.maps.steps import StepLimit, Steps
 from nekboost.maps.strides import Strides
 from nekboost.state.description import Description
 from nekboost.state.messages import Order, Vector
@@ -28,6 +28,11 @@ class Spans:
         """The solver takes this state, and no step."""
         self._driver.load(state)
         self._driver.execute(Order())
+
+    def pause(self) -> None:
+        """Amid work that takes no steps, so that signals and time limits still hold."""
+        self.limit.count(Steps(self.strides.step + 1, np.empty(0)))
+        self.limit.allow()
 
     def run(
         self,

@@ -1,6 +1,7 @@
 """The solver's own scheme, linearised about a steady state: by differences, or as its adjoint."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -117,6 +118,15 @@ class Tangent:
             return (image - opposite) / (2 * amplitude)
         return (image - self._reference(steps, error)) / amplitude
 
+    def restart(self, vector: Vector, counts: Sequence[int], error: float) -> list[Vector]:
+        """From the vector's fields and pressure with a flat past, after each of these counts."""
+        amplitude, tolerances = _ONE_SIDED * self.sizes[0], self.tolerances(error * _ONE_SIDED)
+        states, images = [self.base + amplitude * vector, self.base], list[Vector]()
+        for count in counts:
+            states = [self._run(s, count, tolerances, flatten=not images) for s in states]
+            images.append((states[0] - states[1]) / amplitude)
+        return images
+
     def _reference(self, steps: int, error: float) -> Vector:
         """The base flow's own drift."""
         key = steps, self.dt
@@ -129,10 +139,8 @@ class Tangent:
         rates = max(share, _ROUNDING / self.dt) * self.sizes
         return (_DIVERGENCE_FACTOR * rates[0] / self._norms.cell, *rates.tolist())
 
-    def _run(
-        self, state: Vector, steps: int, tolerances: tuple[float, ...], adjoint: bool = False
-    ) -> Vector:
-        image = self._spans.run(state, steps, tolerances, adjoint=adjoint)
+    def _run(self, state: Vector, steps: int, tolerances: tuple[float, ...], **how: bool) -> Vector:
+        image = self._spans.run(state, steps, tolerances, **how)
         if image is None or self._shards.sum([not np.isfinite(image).all()])[0]:
             raise BlownUp
         return image

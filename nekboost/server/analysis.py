@@ -25,8 +25,8 @@ _TRIALS = 6
 #: The members of a summary that describe the base flow.
 _OF_BASE_FLOW = (
     *("steps", "residual", "time", "best_residual", "warnings", "base_flow", "checkpoint"),
-    *("stride", "window", "stokes_steps", "columns", "rejected", "condition", "corrections"),
-    *("dampings", "rollbacks", "solver_seconds", "coupling_seconds", "solver"),
+    *("stride", "window", "newton_steps", "stokes_steps", "columns", "rejected", "condition"),
+    *("corrections", "dampings", "rollbacks", "solver_seconds", "coupling_seconds", "solver"),
 )
 
 

@@ -91,9 +91,9 @@ class BranchRun(Analysis):
             request = Request(options.count or 1, options.eig_tol, options.basis or 0)
             request = replace(request, all_unstable=not options.onset)
             modes = fitting_request(request, session, share=0.5)
-        self._route = Route(
-            parameter.name, start, options.goals, options.max_points, modes, options.within
-        )
+        factored = bool(session.fitting_newton() and modes and session.fitting_newton(modes.count))
+        asked = options.goals, options.max_points, modes, options.within
+        self._route = Route(parameter.name, start, *asked, factored)
         self._window = self._fitting_window(0.5 if modes else 1.0)
         if start != parameter.value_in(self._description):
             session.change_problem(parameter.set_in(self._description, start))
@@ -154,15 +154,17 @@ class BranchRun(Analysis):
 
     def _begin(self) -> None:
         session, recorder = self.session, self.recorder
-        family = Family(self.spans, session.job.monitor.norms, self._parameter)
+        family = Family(self.spans, session.job.monitor.norms, self._parameter, session.job.newton)
         solver = PointSolver(family, session.settings, self._window, recorder)
         kind = Onset if self._options.onset else Branch
         self._job = kind(family, solver, self._route, recorder, self._write_point)
         if stored := self.stored:
             self._job.take_up(stored.values["branch"], self._read)
             self._job.aim()
+            if family.factors and not family.newton:
+                solver.step_down()
             if family.stokes_dt and "stokes" not in session.job.ladder.methods:
-                solver.use_strides()
+                solver.step_down()
         else:
             self._first = session.strides.result()
             self._inherit(family, solver.corrector)
@@ -174,7 +176,8 @@ class BranchRun(Analysis):
         if strides.check_steps:
             family.stride = natural_stride(family.norms, speed, strides.dt, strides.cfl)
         family.stride = self.session.settings.stride or family.stride
-        if steady.ladder.favourite.pass_on(family) and not steady.corrector.shift:
+        methods = steady.ladder.unbeaten
+        if [method.pass_on(family) for method in methods][0] and not steady.corrector.shift:
             corrector.relaxation = steady.corrector.relaxation
             corrector.learn_from(steady.history)
         steady.history.drop()

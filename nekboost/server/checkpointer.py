@@ -103,7 +103,7 @@ class Checkpointer:
             if values["settings"][name] != getattr(self._settings, name):
                 return f"{self._settings.place(name)} has changed"
         if ladder.turn not in ladder.methods:
-            return f"--stepping {ladder.turn} is now ruled out"
+            return "the method that it was taking is now ruled out"
         return "the window is shorter" * (ladder.method.window < values["windows"][ladder.turn])
 
 

@@ -87,7 +87,8 @@ class Eig(Analysis):
         return replace(settings, tol=tol, given=settings.given | {"tol"}, places=places)
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
-        if self._options["adjoint"]:
+        self._newton = self.session.fitting_newton(self._options["count"])
+        if self._options["adjoint"] and not self._newton:
             require_adjoint(self.session.layout.description)
         request = Request(self._options["count"], self._options["tol"], self._basis)
         self._request = fitting_request(request, self.session)
@@ -104,9 +105,10 @@ class Eig(Analysis):
         if is_new := session.begun:
             self._base = session.strides.result()
             session.job.history.drop()
+            session.job.ladder.method.release()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
         solver = self.spans, session.job.monitor.norms
-        self._job = Modes(*solver, self._base, self._request, self.recorder)
+        self._job = Modes(*solver, self._base, self._request, self.recorder, self._newton)
         if stored:
             values = stored.values["modes"]
             self._job.take_up(
@@ -115,7 +117,8 @@ class Eig(Analysis):
                 self._same_request and not is_new,
             )
         self.recorder.reserve = 14 * self._request.count + 7
-        session.note(f"seeking {self._request.count} mode(s), in a basis of {self._request.window}")
+        where = "on the Jacobian" if self._newton else f"in a basis of {self._request.window}"
+        session.note(f"seeking {self._request.count} mode(s), {where}")
 
     def _go_on(self) -> RunEnded:
         job = self._job
@@ -163,7 +166,7 @@ class Eig(Analysis):
     def _saved(self) -> None:
         if self._rows:
             about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
-            about |= {"verdict": self._verdict, "dt": self._job.dt, "stride": self._job.stride}
+            about |= {"verdict": self._verdict, **self._job.about}
             out = self.session.settings.out
             self.session.shards.by_leader(lambda: tables.write_modes(out, about, self._rows))
 

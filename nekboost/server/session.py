@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from nekboost.errors import NekboostError
+from nekboost.jobs.solving.newton import NewtonMethod
 from nekboost.jobs.steady.job import Steady
 from nekboost.maps.driver import Driver
+from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
+from nekboost.maps.unknowns import NoJacobian
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -27,6 +31,8 @@ from nekboost.storage.field_files import FieldFiles
 
 #: The condition number costs O(N³), too much for the long windows of Stokes steps.
 _CHEAP_CONDITION = 200
+#: Whole states that any job holds beside the Jacobian, with a short history.
+_STATES = 20
 
 
 class Session:
@@ -144,24 +150,47 @@ class Session:
 
     def _choose_windows(self, stored: dict[str, Any]) -> None:
         settings, ladder, shards = self.settings, self.job.ladder, self.shards
-        last, room = ladder.last, memory.budget(settings, shards)
+        last, room = ladder.last, self._room
         is_alike = stored and stored["settings"]["stride"] == settings.stride
         wanted = settings.window or (stored["windows"][last.KEY] if is_alike else last.window)
         last.window, need = memory.fit(wanted, last.bytes_needed, room, shards)
         whole, least_room = max(shards.gather(last.bytes_needed(wanted))), min(shards.gather(room))
         memory.require_window(wanted, last.window, settings, whole, least_room)
+        self.fitting_newton()
         windows = f"window {last.window}" + f" (no memory for {wanted})" * (last.window < wanted)
         for method in [*ladder.methods.values()][:-1]:
             wanted = settings.window or method.window
             window, more = memory.fit(wanted, method.bytes_needed, room, shards)
             method.window, need = max(window, 1), max(need, more)
-            windows += f", {method.window} for {method.NAME},"
+            windows += f", {method.window} for {method.NAME}"
         self._note(
             f"{self._hello.case}: {self._hello.ranks} rank(s), "
-            f"{int(shards.sum([self.layout.size])[0])} values of state; {windows} needs "
+            f"{int(shards.sum([self.layout.size])[0])} values of state; {windows}; needs "
             f"{format_size(need)} of {format_size(least_room)}"
             + (f" in each of {shards.count} shards" if shards.count > 1 else "")
         )
+
+    def fitting_newton(self, modes: int = 0) -> NewtonSteps | None:
+        """Newton's map, if its factors fit in memory, with the search for so many modes."""
+        job = self.job
+        if not job.newton:
+            return None
+        try:
+            need = job.newton.jacobian.bytes_needed(modes) + 8 * _STATES * self.layout.size
+            if need <= self._room:
+                return job.newton
+            why = f"it needs {format_size(need)}, and the server may use {format_size(self._room)}"
+        except NoJacobian as obstacle:
+            why = str(obstacle)
+        self._note(f"going without the Jacobian{' for modes' * bool(modes)}: {why}")
+        if not modes:
+            job.newton = None
+            del job.ladder.methods[NewtonMethod.KEY]
+        return None
+
+    @cached_property
+    def _room(self) -> int:
+        return memory.budget(self.settings, self.shards)
 
     def _note_limits_of_solver(self) -> None:
         settings, description = self.settings, self.layout.description

@@ -66,7 +66,7 @@ class Layout:
 
     def whole(self, leading: Vector) -> Vector:
         """A state that begins so, and has no past."""
-        return np.concatenate([leading, np.zeros(self.size - leading.size)])
+        return np.concatenate([leading, np.zeros(self.size - leading.size, leading.dtype)])
 
     def rank_spans(self, hellos: Sequence[Hello]) -> list[list[slice]]:
         """For each rank, where its part of each block lies."""

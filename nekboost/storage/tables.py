@@ -25,7 +25,7 @@ def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str
         row["frequency"] = mode["angular_frequency"] / (2 * math.pi)
         for name in ("growth_rate", "angular_frequency") if "adjoint" in mode else ():
             row[f"adjoint_{name}"] = mode["adjoint"][name]
-        rows.append(row | {"uncertainty": mode.get("uncertainty")})
+        rows.append(row | {name: mode.get(name) for name in ("uncertainty", "time_step_error")})
     _write_index(out / MODES / MODES_INDEX, {**about, "modes": modes})
     _write_table(out / EIGENVALUES, rows)
 

@@ -43,6 +43,8 @@ class Route:
     modes: Request | None = None
     #: For an onset, the uncertainty to reach.
     within: float | None = None
+    #: The modes are first sought on the factors of the Jacobian.
+    factored_modes: bool = False
 
     @property
     def span(self) -> float:
@@ -154,15 +156,14 @@ class Branch(Saved):
                 "Continue with --resume and a higher limit.",
             )
         while not (found := self.tracer.advance(trail, goals, self.metric)):
-            if not self._family.stokes_dt:
+            if not (change := self._solver.step_down()):
                 raise RunEnded(
                     Status.STALLED,
                     f"no point was found beyond {self._at(self.rows[-1])}, even at the shortest "
                     "step. The points so far stand. The case's time step may be too long there, or "
                     "--tol beyond its reach: see whether `nekboost run` converges from that field.",
                 )
-            self._log.note("leaving Stokes steps for strides")
-            self._solver.use_strides()
+            self._log.note(change)
         return found
 
     def _add(self, found: Found) -> None:
@@ -202,6 +203,7 @@ class Branch(Saved):
             self.shortened = [modes.stride, modes.dt]
         self._last_modes, self.modes = modes.direct if self.TRACKS else (), None
         row["modes"] = found = [mode.to_json() for mode in modes.direct]
+        row |= {name: modes.about[name] for name in ("method", "searched")}
         row["mode_steps"], self.counted = scheme.step - self.counted, scheme.step
         leading = format_eigenvalue(found[0])
         self._log.note(f"the leading eigenvalue at {self._at(row)} is {leading}")
@@ -212,7 +214,8 @@ class Branch(Saved):
         return self.route.modes
 
     def _new_modes(self) -> Modes:
-        modes = Modes(self._family.spans, self._norms, self.base, self._request(), self._log)
+        newton = self._family.newton if self.route.factored_modes else None
+        modes = Modes(self._family.spans, self._norms, self.base, self._request(), self._log, newton)
         modes.earlier = self._last_modes
         modes.stride, modes.dt = self.shortened or (0, modes.dt)
         return modes

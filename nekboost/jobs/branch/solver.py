@@ -15,6 +15,7 @@ from nekboost.jobs.solving.history import History
 from nekboost.jobs.steady.tolerances import InnerTolerances
 from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.family import Family
+from nekboost.maps.newton import NEWTON_WINDOW, is_converged, is_slow
 from nekboost.maps.steps import Steps
 from nekboost.settings import Settings
 from nekboost.state.messages import FIRST_RESIDUAL, Vector
@@ -49,8 +50,18 @@ class PointSolver(Saved):
         self.state: Vector = np.empty(0)
         self.residual = math.inf
 
-    def use_strides(self) -> None:
-        self._family.stokes_dt = 0.0
+    def step_down(self) -> str:
+        """To the next map. Returns what it does, or nothing if there is none."""
+        family = self._family
+        if not (family.factors or family.stokes_dt):
+            return ""
+        left = "Newton" if family.factors else "Stokes"
+        family.stokes_dt *= bool(family.factors)
+        self._use_factors("")
+        return f"leaving {left} steps for {'Stokes steps' if family.stokes_dt else 'strides'}"
+
+    def _use_factors(self, factors: str) -> None:
+        self._family.factors = factors
         self.reset()
         self._calibration.reset()
         self._preconditioner.forget()
@@ -62,38 +73,63 @@ class PointSolver(Saved):
 
         Without a normal, the parameter stays as it is.
         """
-        corrector, calibration, plane = (
-            self.corrector,
-            self._calibration,
-            metric.plane(guess, normal),
-        )
+        corrector, calibration, family = self.corrector, self._calibration, self._family
+        plane, newton = metric.plane(guess, normal), family.newton if family.factors else None
         start = corrector.lowest if self.task == [guess.value, reach] else guess.state
         self.task, self._sizes, calibration.checked = [guess.value, reach], metric.sizes, math.inf
         corrector.reset(keep=["relaxation"])
-        corrector.begin(start, self._window)
+        self._begin_cycle(start)
         corrector.expect(self.first_norm / 30)
-        found, failures, lowest = None, 0, math.inf
+        found, failures, lowest, norms = None, 0, math.inf, list[float]()
         while failures < _MOST_FAILURES:
             point, earlier = plane(corrector.point), corrector.failures
-            change = self._family.change(
-                point.state, point.value, self._sizes, corrector.resolution
-            )
+            change = family.change(point.state, point.value, self._sizes, corrector.resolution)
             norm = math.inf if change is None else corrector.norm(change)
             self.first_norm = norm if norm < lowest == math.inf else self.first_norm
             self._log.add_row(norm * calibration.ratio, parameter=point.value)
             is_near = metric.length(point - guess) <= reach
-            if is_near and norm < lowest and calibration.meets(norm, self._tol):
-                self.residual = self._residual(point, calibration.ratio * norm or self._tol)
+            if is_near and norm < lowest and self._is_due(norm, lowest):
+                self.residual = self._residual(point, self._expected(norm))
                 calibration.record(norm, self.residual)
                 if found := point if self.residual <= self._tol else None:
                     corrector.learn_from(self._history)
                     break
+                if family.factors == "residual":
+                    self._log.note("the factors now precondition the case's own steps")
+                    self._use_factors("scheme")
+                    return self.solve(guess, normal, metric, reach)
             if corrector.tell(change) and not is_near:
                 break
             failures, lowest = failures + (corrector.failures > earlier), min(lowest, norm)
+            norms.append(norm)
+            if newton and is_slow(norms, 1 if family.factors == "residual" else 3):
+                failures, lowest = failures + (2 * min(norms) > norms[0]), math.inf
+                newton.release()
+                self._begin_cycle(corrector.lowest)
+                norms.clear()
         self.task = ()
         self._history.drop()
+        if newton and not found:
+            newton.release()
         return found
+
+    def _begin_cycle(self, state: Vector) -> None:
+        is_newton = bool(self._family.factors)
+        window = min(self._window, NEWTON_WINDOW) if is_newton else self._window
+        self.corrector.begin(state, window, is_newton)
+
+    def _is_due(self, norm: float, lowest: float) -> bool:
+        """Whether the case's own scheme should judge the point."""
+        if self._family.factors != "residual":
+            return self._calibration.meets(norm, self._tol)
+        return is_converged(self._expected(norm), self._tol, self._monitor.rounding, norm / lowest)
+
+    def _expected(self, norm: float) -> float:
+        """The residual of the case's own scheme at the point last tried."""
+        if self._family.factors == "residual" and self._family.newton:
+            factors = self._family.norms.residual_factors(self._sizes.tolist())
+            return float(np.max(factors * self._family.newton.rates))
+        return self._calibration.ratio * norm or self._tol
 
     def _residual(self, point: Point, expected: float) -> float:
         """On the case's own scheme. Above the tolerance, unless the point is verified."""
@@ -125,7 +161,7 @@ class PointSolver(Saved):
         """The history at hand goes into the stored preconditioner, and not into this one."""
         known, corrector, history = self._preconditioner, self.corrector, self._history
         rows = [] if brief else [(known.steps, known.probes)]
-        if rows and not corrector.shift:
+        if rows and not (corrector.shift or corrector.is_newton):
             rows.append(known.rows_from(history.kernel, history.weights, corrector.relaxation))
         arrays = {"best": corrector.lowest} if self.task else {}
         for k, (steps, probes) in enumerate(rows):

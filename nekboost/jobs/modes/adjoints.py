@@ -42,6 +42,18 @@ class Duality:
         for mode in modes:
             self._require(mode, self._seen_by(self._adjoint, mode, mode.vector.real), _ROUGH)
 
+    def adopt(self, modes: Sequence[Mode], transposed: Sequence[Mode]) -> list[Mode]:
+        """The Jacobian's adjoints, scaled, if they pass the tests of the linear solver's."""
+        if len(transposed) < len(modes):
+            return []
+        try:
+            twins = [replace(mode, vector=mode.vector.conj(), converged=True) for mode in transposed]
+            return self.test_shapes(modes, self.match(modes, twins))
+        except RunEnded as end:
+            if end.status is not Status.UNSUPPORTED:
+                raise
+            return []
+
     def match(self, modes: Sequence[Mode], found: Sequence[Mode]) -> list[Mode]:
         """For each mode its adjoint, such that their product is that of two unit vectors."""
         left, matched = list(found), []

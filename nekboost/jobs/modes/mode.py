@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from nekboost.acceleration.krylov import Complex
 _PLAIN = ("residual", "converged", "checked_residual", "tolerance", "unresolved", "bias")
 #: A mode with more than this share at the scale of the mesh may be the mesh's own.
 _RESOLVED = 0.1
+
+
+class Region(NamedTuple):
+    """The part of the complex plane in which a search has listed every mode."""
+
+    growth_rate_from: float
+    growth_rate_to: float
+    angular_frequency_to: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,8 @@ class Mode:
     unresolved: float = 0.0
     #: An estimate of how far the solver's errors have moved the eigenvalue. No residual shows that.
     bias: float = 0.0
+    #: For a mode of the Jacobian, the eigenvalue that the case's own steps show at their own Δt.
+    of_scheme: complex | None = None
     vector: Complex = field(default_factory=lambda: np.empty(0, complex), repr=False)
 
     @property
@@ -51,11 +61,17 @@ class Mode:
 
     def to_json(self) -> dict[str, Any]:
         rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}
+        if (own := self.of_scheme) is not None:
+            rates |= {"scheme_growth_rate": own.real, "scheme_angular_frequency": own.imag}
+            rates["time_step_error"] = abs(own - self.eigenvalue)
         return rates | {name: getattr(self, name) for name in (*_PLAIN, "uncertainty")}
 
     @classmethod
     def from_json(cls, values: dict[str, Any], vector: Complex | None = None) -> "Mode":
         rest = {name: values[name] for name in _PLAIN if name in values}
+        if values.get("scheme_growth_rate") is not None:
+            own = values["scheme_growth_rate"], values["scheme_angular_frequency"]
+            rest["of_scheme"] = complex(*own)
         mode = cls(complex(values["growth_rate"], values["angular_frequency"]), **rest)
         return mode if vector is None else replace(mode, vector=vector)
 
@@ -67,6 +83,12 @@ def doubts(modes: Sequence[Mode], where: str = "") -> list[str]:
         "filter, and compare."
         for number, mode in enumerate(modes, 1)
         if mode.unresolved > _RESOLVED
+    ] + [
+        f"mode {number}{where} has the growth rate {mode.growth_rate:.3g}, but the case's time "
+        f"step makes that {mode.of_scheme.real:.3g}. A plain run needs a shorter one to agree."
+        for number, mode in enumerate(modes, 1)
+        if mode.of_scheme is not None
+        and mode.of_scheme.real * mode.growth_rate < -(mode.uncertainty**2)
     ]
 
 

@@ -16,10 +16,10 @@ from nekboost.state.saved import Saved
 from nekboost.state.shards import Shards
 
 #: Unless a tolerance is given, a mode may be this far off after a stride.
-_USUAL_TOLERANCE = 1e-5
+USUAL_TOLERANCE = 1e-5
 #: A run of its own may find this many times the tolerance, since its errors add to the mode's.
 #: After so many that find more, the solver is blamed; at once, it would be blamed for our errors.
-_CHECK_FACTOR, _MOST_FAILED_CHECKS = 30, 2
+CHECK_FACTOR, _MOST_FAILED_CHECKS = 30, 2
 #: So many values behind the wanted ones must be out of their reach, or a late mode is missed.
 _RIVALS = 2
 #: A stride grows until it changes a disturbance by this much, or the tolerance would mean nothing.
@@ -93,10 +93,10 @@ class Search(Saved):
     @property
     def _error(self) -> float:
         """A looser tolerance does not loosen it: an eigenvalue may feel it a hundredfold."""
-        return self.error_factor * min(self._tolerance(0.0), _USUAL_TOLERANCE / self._span)
+        return self.error_factor * min(self._tolerance(0.0), USUAL_TOLERANCE / self._span)
 
     def _tolerance(self, growth_rate: float) -> float:
-        least = self._request.tol or self._request.looseness * _USUAL_TOLERANCE / self._span
+        least = self._request.tol or self._request.looseness * USUAL_TOLERANCE / self._span
         return max(least, self._request.slack * abs(growth_rate))
 
     def begin(self, earlier: Vector | None = None) -> None:
@@ -254,8 +254,8 @@ class Search(Saved):
         """A loose tolerance excuses the solver's errors only once they have been cut."""
         tolerance = self._tolerance(0.0)
         if not self.failed_checks:
-            tolerance = min(tolerance, max(_USUAL_TOLERANCE / self._span, mode.residual))
-        return _CHECK_FACTOR * tolerance + 3 * mode.residual
+            tolerance = min(tolerance, max(USUAL_TOLERANCE / self._span, mode.residual))
+        return CHECK_FACTOR * tolerance + 3 * mode.residual
 
     def _check(self, wanted: list[Ritz]) -> list[Mode]:
         modes = []

@@ -39,6 +39,8 @@ class Corrector(Saved):
     point_is: str = "base"
     window: int = WINDOW
     radius: float = _FIRST_RADIUS
+    #: F is nearly a Newton step, so it needs no relaxation, and any pseudo-time is the map's.
+    is_newton: bool = False
     uses_shift: bool = False
     #: 1/σ.
     shift: float = 0.0
@@ -72,9 +74,10 @@ class Corrector(Saved):
     def release(self) -> None:
         self.point = self.base = self.base_change = self.lowest = self.lowest_change = np.empty(0)
 
-    def begin(self, state: Vector, window: int) -> None:
+    def begin(self, state: Vector, window: int, is_newton: bool = False) -> None:
         """A new cycle."""
-        self.window = window
+        self.window, self.is_newton = window, is_newton
+        self.relaxation = 1.0 if is_newton else self.relaxation
         self._history.start(self._sizes_at(state), window, single_precision=True)
         self.point = self.base = self.lowest = self.base_change = self.lowest_change = state
         self.point_is, self.cycle_steps, self.mispredictions = "base", 0, 0
@@ -111,7 +114,7 @@ class Corrector(Saved):
         return point_is == "base" and change is not None
 
     def learn_from(self, history: History) -> None:
-        if self._preconditioner and not self.shift:
+        if self._preconditioner and not (self.shift or self.is_newton):
             self._preconditioner.learn(history.kernel, history.weights, self.relaxation)
 
     @property
@@ -122,8 +125,8 @@ class Corrector(Saved):
         self.base_change = self.lowest_change = change
         self.base_norm = self.lowest_norm = self.predicted_norm = norm = self.norm(change)
         self.last_change = self.recent_top = norm
-        self.shift = self.uses_shift * norm / (self.radius * self._size)
-        if self._preconditioner and self._preconditioner.rank:
+        self.shift = (self.uses_shift and not self.is_newton) * norm / (self.radius * self._size)
+        if self.is_newton or (self._preconditioner and self._preconditioner.rank):
             return self._first_step()
         share = min(1.0, _PROBE_MOVE * self._size / norm) if norm else 1.0
         self.point, self.point_is = self.base + share * change, "probe"
@@ -146,7 +149,7 @@ class Corrector(Saved):
         self.mispredictions = self.mispredictions + 1 if missed else 0
         self.recent_top = max(self.recent_top * missed, norm)
         solved = bool(self.shift) and norm < _SOLVED * min(self.base_norm, self.norm(change))
-        on_trial = not self.shift and self.cycle_steps > _GRACE
+        on_trial = not (self.shift or self.is_newton) and self.cycle_steps > _GRACE
         too_far = on_trial and self.norm(self.point, self.base) > _FIRST_RADIUS * self._size
         lost = self.mispredictions >= _GRACE
         if solved or too_far or lost or self._history.kernel.updates > self.window:
@@ -185,7 +188,7 @@ class Corrector(Saved):
         if solved or not accepted:
             # A move that the radius has cut short says nothing of how far there is to go.
             self.uses_shift = not (accepted and is_small and self.last_change < self.base_norm / 2)
-        self.begin(self.lowest if accepted else self.base, self.window)
+        self.begin(self.lowest if accepted else self.base, self.window, self.is_newton)
 
 
 class Calibration(Saved):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from nekboost.jobs.solving.method import Context, Method
+from nekboost.jobs.solving.newton import NewtonMethod
 from nekboost.jobs.solving.stokes import StokesMethod
 from nekboost.jobs.solving.strides import StrideMethod
 from nekboost.maps.steps import Steps
@@ -11,7 +12,7 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 
 #: In the order of preference. The last always applies, and never gives up.
-METHODS = (StokesMethod, StrideMethod)
+METHODS = (NewtonMethod, StokesMethod, StrideMethod)
 
 #: In Helmholtz iterations: a pressure iteration, the rest of a step for each array, and the factor
 #: on a run's first steps. By iterations alone, Stokes steps lose turns that they would win.
@@ -59,14 +60,15 @@ class Ladder(Saved):
         return self.method is self.last
 
     @property
-    def favourite(self) -> Method:
-        """The first method that has not lost a turn."""
-        lost = {*self.tried, *self.spent} - {self.turn}
-        return next((m for key, m in self.methods.items() if key not in lost), self.last)
+    def unbeaten(self) -> list[Method]:
+        """The methods that have not lost a turn, and the last."""
+        lost = {*self.tried, *self.spent} - {self.turn, self.last.KEY}
+        return [method for key, method in self.methods.items() if key not in lost]
 
     def start_over(self) -> None:
         self.reset(keep=["steps"])
         for method in self.methods.values():
+            method.release()
             method.start_over()
         self._context.corrector.reset()
         self._context.history.drop()
@@ -77,7 +79,7 @@ class Ladder(Saved):
         self._context.history.kernel.reset()
 
     def keep_exact_methods(self) -> None:
-        self.spent = [key for key, method in self.methods.items() if not method.is_exact]
+        self.spent = [k for k, method in self.methods.items() if k in self.spent or not method.is_exact]
 
     def add_work(self, steps: Steps) -> None:
         helmholtz, pressure = steps.work
@@ -110,6 +112,8 @@ class Ladder(Saved):
         if self.begun:
             self.method.review(state)
             if failure := self.method.failure():
+                # The scheme has refused what one cheaper map reached, and would refuse another's.
+                self.keep_exact_methods()
                 self.step_down(failure, for_good=True)
         if not self.begun:
             self.method.begin(state)
@@ -134,6 +138,7 @@ class Ladder(Saved):
         self._context.journal.note(note)
         self._context.history.drop()
         self._context.corrector.release()
+        self.method.release()
         self.turn, self.tried = method.KEY, sorted({*self.tried, method.KEY})
         self.begun, self.handed_over = False, True
         self.decade_residual, self.work = math.inf, 0.0

@@ -9,6 +9,7 @@ from nekboost.jobs.monitor import Monitor
 from nekboost.jobs.solving.corrector import Corrector
 from nekboost.jobs.solving.history import History
 from nekboost.maps.family import Family
+from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
 from nekboost.settings import Settings
@@ -30,12 +31,14 @@ class Context:
     history: History
     corrector: Corrector
     journal: Journal
+    #: None unless the solver offers its Jacobian, and the settings allow it.
+    newton: NewtonSteps | None = None
 
 
 class Method(Saved, ABC):
     """It advances until it is ready, and hands its best state over to the case's own scheme."""
 
-    #: In `--stepping` and in checkpoints; and in messages.
+    #: In checkpoints, and in `--stepping` if it can be asked for; and in messages.
     KEY: ClassVar[str]
     NAME: ClassVar[str]
 
@@ -55,6 +58,9 @@ class Method(Saved, ABC):
 
     @abstractmethod
     def bytes_needed(self, window: int) -> int: ...
+
+    def release(self) -> None:
+        """Its turn is over."""
 
     def start_over(self) -> None:
         for part in (self, *self.parts.values()):

@@ -47,12 +47,9 @@ class StokesMethod(Method):
 
     @classmethod
     def applies(cls, context: Context, notes: list[str]) -> bool:
-        """A command that tunes the paper's iteration gets that one, unless it says otherwise."""
         settings, description = context.settings, context.layout.description
-        tuned = (settings.method, settings.every, settings.step_length, settings.inner_tolerances)
-        untuned = tuned == ("robust", 1, 1.0, "follow") and not settings.conflict_with_stokes()
         asked = settings.stepping == cls.KEY
-        wanted = asked or (settings.stepping == "auto" and untuned)
+        wanted = asked or settings.leaves_stepping_open
         if wanted and not description.can("stokes"):
             if description.kind == "nek5000":
                 notes.append(f"taking strides; Stokes steps are faster, but work only {REBUILD}")

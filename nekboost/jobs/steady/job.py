@@ -18,6 +18,8 @@ from nekboost.jobs.steady.restart import FullOrderRestart
 from nekboost.jobs.steady.stopping import Stall
 from nekboost.jobs.steady.tolerances import InnerTolerances
 from nekboost.jobs.steady.verification import Verification
+from nekboost.maps.jacobian import Jacobian
+from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
 from nekboost.outcomes import RunEnded, Status
@@ -37,7 +39,12 @@ class Steady:
         self.monitor = monitor = Monitor(Scales(layout, shards, settings.tol), scheme)
         self.history = History(monitor.norms, settings, settings.stride in (None, 1))
         self.corrector = Corrector(self.history, monitor.sizes_at)
-        context = Context(scheme, layout, settings, monitor, self.history, self.corrector, journal)
+        has_jacobian = layout.description.can("jacobian") and shards.count == 1
+        self.newton = None
+        if has_jacobian and settings.leaves_stepping_open:
+            self.newton = NewtonSteps(Jacobian(scheme.driver, layout), scheme)
+        tools = self.history, self.corrector, journal, self.newton
+        context = Context(scheme, layout, settings, monitor, *tools)
         self.ladder = Ladder(context, lambda: self._stall.give_new_chance())
         self.tolerances, self.best = InnerTolerances(scheme, monitor, settings), Best()
         self.recovery = Recovery(context, self.best, self.tolerances)

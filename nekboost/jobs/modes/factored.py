@@ -1,0 +1,123 @@
+"""Modes and adjoints from the factors of the Jacobian, each held against the case's own steps."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nekboost.jacobian.factors import Singular
+from nekboost.jacobian.modes import Eigenmode
+from nekboost.jacobian.spectrum import Wanted
+from nekboost.jobs.journal import Logbook
+from nekboost.jobs.modes.inspection import pair, upright
+from nekboost.jobs.modes.mode import Mode, Region
+from nekboost.jobs.modes.search import CHECK_FACTOR, USUAL_TOLERANCE, Request
+from nekboost.maps.jacobian import MISMATCH, Linearisation
+from nekboost.maps.linear import BlownUp
+from nekboost.maps.newton import NewtonSteps
+from nekboost.maps.spans import Spans
+from nekboost.maps.tangent import Tangent
+from nekboost.quantities import format_eigenvalue
+from nekboost.state.messages import Vector
+from nekboost.state.scales import Scales
+
+#: Steps in which a check forgets its flat past, to 1e-4 at third order, and those that it measures.
+_SETTLING, _MEASURED = 9, 3
+#: The scheme's error is told from a disagreement by steps so much shorter, up to so many times.
+_SHORTER, _MOST_SHORTENINGS = 4, 4
+#: `userchk` is shown a disturbance of this share of the fields, and may answer with so much of it.
+_SHOWN, _ANSWER = 1e-4, 1e-10
+
+
+@dataclass(frozen=True)
+class Found:
+    direct: list[Mode]
+    adjoints: list[Mode]
+    region: Region | None = None
+    #: Why they may not be the case's own; empty if they are.
+    doubt: str = ""
+
+
+class FactoredSearch:
+    def __init__(
+        self, newton: NewtonSteps, tangent: Tangent, spans: Spans, norms: Scales, log: Logbook
+    ) -> None:
+        self._newton, self._tangent, self._spans, self._log = newton, tangent, spans, log
+        self._layout, self._shards, self._base = norms.layout, norms.shards, tangent.base
+        self._rate = 1 / (tangent.natural_stride * spans.dt)
+
+    def run(self, request: Request) -> Found:
+        doubt = "userchk computes terms from the flow" * self._userchk_acts()
+        linear = self._newton.linearise(self._base)
+        if linear.mismatch > MISMATCH:
+            doubt = doubt or "the case has terms that join elements, or that are not smooth"
+        all_above = 0.0 if request.all_unstable else math.inf
+        any_below = 0.0 if request.any_stable else -math.inf
+        try:
+            wanted = Wanted(request.count, self._rate, all_above, any_below)
+            spectrum = linear.modes(wanted, self._spans.pause)
+        except Singular as error:
+            return Found([], [], doubt=str(error))
+        if spectrum.searched_above == math.inf or not spectrum.modes:
+            doubt = doubt or "the search could not show that it has missed none"
+        direct, adjoints = [], []
+        for mode, adjoint in (self._as_states(own, linear) for own in spectrum.modes):
+            if not doubt:
+                mode, doubt = self._checked(mode, adjoint, linear.residual.mass, request.tol)
+                self._log.add_row(mode.residual, growth_rate=mode.growth_rate)
+            direct.append(mode)
+            adjoints.append(replace(mode, vector=adjoint))
+        _, growth_rate, frequency = spectrum.bounds
+        return Found(direct, adjoints, Region(spectrum.searched_above, growth_rate, frequency), doubt)
+
+    def _userchk_acts(self) -> bool:
+        """Whether the base flow's residual depends on which state `userchk` saw last."""
+        tangent, residual = self._tangent, self._newton.jacobian.residual
+        noise = tangent.noise()
+        length = math.sqrt(pair(noise, noise, tangent.weights, self._shards).real)
+        disturbed, after = self._base + _SHOWN * tangent.sizes[0] / length * noise, []
+        for shown in (disturbed, self._base):
+            self._spans.run(shown, 1, tangent.tolerances(self._rate))
+            after.append(residual(self._base).values)
+        effect = np.abs(residual(disturbed).values - after[1]).max()
+        return not np.abs(after[0] - after[1]).max() <= _ANSWER * effect
+
+    def _as_states(self, own: Eigenmode, linear: Linearisation) -> tuple[Mode, Vector]:
+        direct, adjoint = (
+            self._layout.whole(linear.unknowns.to_state(side)) for side in (own.direct, own.adjoint)
+        )
+        direct = upright(direct, self._tangent.weights, self._shards)
+        mass = linear.residual.mass[: self._tangent.weights.size]
+        adjoint = adjoint / pair(adjoint, direct, mass, self._shards).conjugate()
+        rate = max(abs(own.value), self._rate)
+        bias = own.condition * linear.mismatch * rate
+        return Mode(own.value, own.residual * rate, False, bias=bias, vector=direct), adjoint
+
+    def _checked(self, mode: Mode, adjoint: Vector, mass: Vector, tol: float | None) -> tuple[Mode, str]:
+        """The scheme's error in Δt is whatever part of a difference shorter steps remove."""
+        usual = CHECK_FACTOR * USUAL_TOLERANCE * max(self._rate, abs(mode.eigenvalue))
+        goal, dt, seen = tol or usual, self._spans.dt, list[complex]()
+        gaps = [math.inf]
+        for shortenings in range(_MOST_SHORTENINGS + 1):
+            self._spans.use_dt(dt / _SHORTER**shortenings)
+            seen.append(self._evolved(mode, adjoint, mass, min(goal, usual) / 10))
+            gaps.append(abs(seen[-1] - mode.eigenvalue))
+            if gaps[-1] <= goal or not gaps[-1] <= gaps[-2] / 2:
+                break
+        self._spans.use_dt(dt)
+        gap = min(gaps)
+        holds = gap <= max(goal, usual)
+        mode = replace(mode, converged=holds, checked_residual=gap, of_scheme=seen[0])
+        own, ours = (format_eigenvalue(Mode(v, 0, True).to_json()) for v in (seen[0], mode.eigenvalue))
+        return mode, "" if holds else f"the case's own steps show {own} for its {ours}"
+
+    def _evolved(self, mode: Mode, adjoint: Vector, mass: Vector, error: float) -> complex:
+        """The adjoint sees this mode alone, whatever else a restart stirs up."""
+        counts, weights = (_SETTLING, _MEASURED), mass[: self._tangent.weights.size]
+        try:
+            images = self._tangent.restart(mode.vector.real, counts, error)
+        except BlownUp:
+            return complex(math.inf)
+        before, after = (pair(adjoint, image, weights, self._shards) for image in images)
+        return cmath.log(after / (before or 1e-300) or 1e-300) / (_MEASURED * self._spans.dt)

@@ -1,0 +1,200 @@
+"""The corrector on the factors of the solver's own Jacobian: when to renew them, and their shift.
+
+Newton's method is tried outright. Where that fails, each cycle solves one implicit Euler step, and
+the steps grow as they prove easy. Where the case's own scheme then disagrees, the factors
+precondition its steps instead.
+"""
+
+import math
+
+import numpy as np
+
+from nekboost.acceleration import BoostConv
+from nekboost.jobs.monitor import SAME_PROBLEM
+from nekboost.jobs.solving.method import STATE_COPIES, Context, Method
+from nekboost.maps.family import Family
+from nekboost.maps.newton import NEWTON_WINDOW, is_converged, is_slow
+from nekboost.maps.steps import Steps
+from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.scales import or_one
+
+#: An implicit step is solved at this share of its first residual.
+_SOLVED = 0.1
+#: The next is longer by the first after a single iteration, and by the second after a failure
+#: before it. One that fails is tried again, shorter by the third.
+_MOST_GROWTH, _LEAST_GROWTH, _RETREAT = 30, 1.5, 3
+#: Changes of the fields, as shares of their size: one that is nearly linear, one within which the
+#: schemes differ, and one that rounding errors can make along a neutral mode.
+_SMALL_MOVE, _NEAR, _ROUNDING = 0.1, 1e-4, 1e-7
+#: So many cycles without gaining a decade take as long as the next method would.
+_MOST_CYCLES = 60
+
+
+class NewtonMethod(Method):
+    KEY, NAME = "newton", "Newton steps"
+
+    #: The inverse of the implicit step; and of the last one, while Newton's method is tried.
+    shift: float = 0.0
+    last_shift: float = 0.0
+    #: The most that the next step may grow. After a failure it would fail again at once.
+    growth: float = _MOST_GROWTH
+    #: The residual at the cycle's base and at its best point.
+    at_base: float = math.inf
+    lowest: float = math.inf
+    #: The residual at which the last decade was gained, and the cycles since.
+    decade: float = math.inf
+    cycles: int = 0
+    #: The steady residual has given all that it can, and the case's own steps are the map.
+    on_scheme: bool = False
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, NEWTON_WINDOW)
+        assert context.newton
+        self._map, self._corrector = context.newton, context.corrector
+        self._size, self._monitor = context.layout.size_of(self.blocks), context.monitor
+        #: The norms of this cycle, and whether its factors were made at its base.
+        self._norms: list[float] = []
+        self._is_fresh = False
+
+    @classmethod
+    def applies(cls, context: Context, notes: list[str]) -> bool:
+        return context.newton is not None
+
+    def bytes_needed(self, window: int) -> int:
+        context, size = self.context, self._size
+        states = STATE_COPIES * context.layout.size + 2 * len(self._corrector.ARRAYS) * size
+        history = BoostConv.bytes_needed(size, window, size, single_precision=True)
+        return 8 * states + history + self._map.jacobian.bytes_needed()
+
+    def release(self) -> None:
+        self._map.release()
+        self._corrector.reset()
+
+    def begin(self, state: Vector) -> None:
+        self.reset()
+        self.lowest = self._monitor.residual
+        # Nearer to the scheme's steady state than to ours, a start would only be led away.
+        if not self._map.jacobian.is_exact:
+            self.on_scheme = self._steady_residual(state) > SAME_PROBLEM * self.lowest
+        self._begin_cycle(state[: self._size], renew=False)
+        if self.on_scheme:
+            self.hand_over()
+
+    def advance(self) -> Steps:
+        corrector = self._corrector
+        if not self._norms and corrector.point_is != "base":
+            # A checkpoint holds no factors, and its history is void without them.
+            self._begin_cycle(corrector.lowest, renew=True)
+        base, point = corrector.base, corrector.point
+        steps, change = self._map.apply(point, base, self.shift)
+        factors = self._monitor.norms.residual_factors(self.context.history.sizes)
+        residuals = np.nan_to_num(steps.records[:, FIRST_RESIDUAL:] * factors, nan=math.inf).max(1)
+        self.context.journal.add_steps(steps, residuals)
+        residual, before = float(residuals[0]), self.lowest
+        self.at_base = self.at_base if self._norms else residual
+        if self._tell(change):
+            self.lowest = residual
+        if change is not None and self._is_done(residual, before):
+            self.on_scheme, self.lowest = True, residual
+            self._begin_cycle(point + change, renew=False)
+        elif change is None or corrector.point_is == "base" or is_slow(self._norms):
+            self._end_cycle(base, solved=False)
+        elif self.shift and self._norms[-1] <= _SOLVED * self._norms[0]:
+            self._end_cycle(base, solved=True)
+        return steps
+
+    def is_ready(self) -> bool:
+        return self.on_scheme
+
+    def hand_over(self) -> None:
+        corrector = self._corrector
+        state = corrector.point if self.on_scheme else corrector.lowest
+        self.context.scheme.adopt(self.context.layout.whole(state))
+
+    def review(self, state: Vector) -> None:
+        corrector, scheme = self._corrector, self.context.scheme
+        if not self._norms:
+            if self._map.jacobian.is_exact and self._monitor.residual > SAME_PROBLEM * max(
+                self.lowest, self.context.settings.tol
+            ):
+                self.context.journal.note(
+                    "the case's own steps have terms that its steady residual lacks, as from "
+                    "userchk: finishing on those steps"
+                )
+            self._begin_cycle(corrector.point, renew=False)
+        self.lowest = self._monitor.residual
+        self._tell(self._map.precondition(corrector.point, state, scheme.check_steps * scheme.dt))
+        if corrector.point_is == "base" or is_slow(self._norms, patience=3):
+            self.cycles = _MOST_CYCLES
+        self.hand_over()
+
+    def residual(self) -> float:
+        return self.lowest
+
+    def failure(self) -> str:
+        return "they gain nothing more" * (self.cycles >= _MOST_CYCLES)
+
+    def mismatch(self) -> str:
+        limit = SAME_PROBLEM * max(self.lowest, self.context.settings.tol)
+        is_same = self._steady_residual(self._corrector.lowest) <= limit
+        return "" if is_same else "the first residual after resuming is several times the one saved"
+
+    def pass_on(self, family: Family) -> bool:
+        family.factors = "residual" if self._map.jacobian.is_exact else "scheme"
+        return False
+
+    def _steady_residual(self, state: Vector) -> float:
+        sizes = self.context.history.sizes if self.at_base < math.inf else self._monitor.sizes
+        rates = self._map.jacobian.residual(state).rates
+        return float(np.max(self._monitor.norms.residual_factors(sizes) * rates))
+
+    def _tell(self, change: Vector | None) -> bool:
+        self._norms.append(math.inf if change is None else self._corrector.norm(change))
+        return self._corrector.tell(change)
+
+    def _is_done(self, residual: float, before: float) -> bool:
+        tol, is_exact = self.context.settings.tol, self._map.jacobian.is_exact
+        if not (is_exact or self.shift) and self._norms[-1] < _NEAR * self._field_size:
+            return True
+        fall = residual / before if before else 1.0
+        return len(self._norms) > 1 and is_converged(residual, tol, self._monitor.rounding, fall)
+
+    @property
+    def _field_size(self) -> float:
+        return float(or_one(self.context.history.sizes)[0])
+
+    def _begin_cycle(self, state: Vector, renew: bool) -> None:
+        if renew:
+            self._map.release()
+        self._is_fresh, self._norms = self._map.linearisation is None, []
+        self._corrector.begin(state, self.window, is_newton=True)
+
+    def _end_cycle(self, base: Vector, solved: bool) -> None:
+        corrector, norms, was_fresh = self._corrector, self._norms, self._is_fresh
+        best = corrector.lowest if 2 * min(norms) < norms[0] else base
+        move, self.cycles = corrector.norm(best, base) / self._field_size, self.cycles + 1
+        self.lowest = self.at_base if best is base else self.lowest
+        if 10 * self.lowest < self.decade:
+            self.decade, self.cycles = self.lowest, 0
+        is_noise = not self.shift and was_fresh and min(norms) < _ROUNDING * self._field_size
+        if is_noise or 2 * self.lowest <= self.context.settings.tol or self._monitor.has_faded:
+            self.on_scheme = True
+        elif solved:
+            growth = min(self.growth, _MOST_GROWTH / (len(norms) - 1) ** 1.5)
+            self.last_shift, self.growth = self.shift / growth, _LEAST_GROWTH * self.growth
+            is_near = move < _SMALL_MOVE and 2 * self.lowest < self.at_base
+            self.shift = 0.0 if is_near else self.last_shift
+        elif best is base and was_fresh:
+            # A first step moves the fields by about their size.
+            first = self.last_shift or self._relative_rate(base)
+            self.growth = _LEAST_GROWTH if self.shift else self.growth
+            self.shift = _RETREAT * self.shift or first
+        is_kept = self.on_scheme or (best is base and was_fresh)
+        import os
+        if os.environ.get("DBG"): self.context.journal.note(f"cycle {len(norms)} solved={solved} gain={min(norms)/norms[0]:.1e} move={move:.2g} res={self.lowest:.1e} next shift={self.shift:.2g}")
+        self._begin_cycle(best, renew=not is_kept)
+        self._is_fresh = not self.on_scheme
+
+    def _relative_rate(self, state: Vector) -> float:
+        rates = self._map.jacobian.residual(state).rates / or_one(self.context.history.sizes)
+        return min(float(np.max(rates)), 1 / self.context.scheme.dt)
