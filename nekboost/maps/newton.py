@@ -19,15 +19,18 @@ _LEAST_SHIFT = 1e-6
 _RECENT, _WORTH_KEEPING = 4, 3
 
 
-def is_slow(norms: list[float], patience: int = 1) -> bool:
-    """Whether an iteration with these residuals would be better off with new factors."""
-    count = patience * _RECENT
+def is_slow(norms: list[float], on_scheme: bool = False) -> bool:
+    """Whether an iteration with these residuals would be better off with new factors.
+
+    On the case's own steps it has also to learn how those differ, which no factors would spare it.
+    """
+    count = 3 * _RECENT if on_scheme else _RECENT
     return len(norms) > count and not _WORTH_KEEPING * min(norms) < min(norms[:-count])
 
 
-def is_converged(residual: float, tol: float, rounding: float, last_fall: float) -> bool:
+def is_converged(residual: float, before: float, tol: float, rounding: float) -> bool:
     """It goes on to the rounding errors while that is quick, since those are soonest verified."""
-    return residual <= tol / 10 and (3 * residual <= rounding or last_fall > 2 / 3)
+    return 2 * residual <= tol and (3 * residual <= min(rounding, tol / 3) or 1.5 * residual >= before)
 
 
 class NewtonSteps:

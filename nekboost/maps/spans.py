@@ -29,6 +29,12 @@ class Spans:
         self._driver.load(state)
         self._driver.execute(Order())
 
+    def flattened(self, state: Vector) -> Vector:
+        """Its fields and pressure, with the past of a flow that has always been so."""
+        self._driver.load(state, clock=(self.strides.time, *[self.dt] * 4), flatten=True)
+        self._driver.execute(Order(return_state=True))
+        return self._driver.fetch_state().copy()
+
     def pause(self) -> None:
         """Amid work that takes no steps, so that signals and time limits still hold."""
         self.limit.count(Steps(self.strides.step + 1, np.empty(0)))

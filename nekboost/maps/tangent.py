@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nekboost.acceleration.krylov import Complex
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.spans import Spans
 from nekboost.maps.strides import LONG_STRIDE, LONGEST_STRIDE, POINTS_PASSED, SHARE_OF_CROSSING
@@ -118,12 +119,19 @@ class Tangent:
             return (image - opposite) / (2 * amplitude)
         return (image - self._reference(steps, error)) / amplitude
 
-    def restart(self, vector: Vector, counts: Sequence[int], error: float) -> list[Vector]:
-        """From the vector's fields and pressure with a flat past, after each of these counts."""
+    def restart(
+        self, vector: Complex, eigenvalue: complex, counts: Sequence[int], error: float
+    ) -> list[Vector]:
+        """The real part of a mode that has only fields and pressure, after each of these counts."""
         amplitude, tolerances = _ONE_SIDED * self.sizes[0], self.tolerances(error * _ONE_SIDED)
-        states, images = [self.base + amplitude * vector, self.base], list[Vector]()
+        states = [self._spans.flattened(self.base + share * vector.real) for share in (amplitude, 0)]
+        spans, past = self._layout.spans, vector.copy()
+        for block in self._layout.description.with_role("lag"):
+            past[spans[block.of]] *= np.exp(-eigenvalue * self.dt)
+            states[0][spans[block.name]] += amplitude * (past - vector)[spans[block.of]].real
+        images = []
         for count in counts:
-            states = [self._run(s, count, tolerances, flatten=not images) for s in states]
+            states = [self._run(state, count, tolerances) for state in states]
             images.append((states[0] - states[1]) / amplitude)
         return images
 
@@ -139,8 +147,10 @@ class Tangent:
         rates = max(share, _ROUNDING / self.dt) * self.sizes
         return (_DIVERGENCE_FACTOR * rates[0] / self._norms.cell, *rates.tolist())
 
-    def _run(self, state: Vector, steps: int, tolerances: tuple[float, ...], **how: bool) -> Vector:
-        image = self._spans.run(state, steps, tolerances, **how)
+    def _run(
+        self, state: Vector, steps: int, tolerances: tuple[float, ...], adjoint: bool = False
+    ) -> Vector:
+        image = self._spans.run(state, steps, tolerances, adjoint=adjoint)
         if image is None or self._shards.sum([not np.isfinite(image).all()])[0]:
             raise BlownUp
         return image

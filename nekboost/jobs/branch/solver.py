@@ -80,16 +80,20 @@ class PointSolver(Saved):
         corrector.reset(keep=["relaxation"])
         self._begin_cycle(start)
         corrector.expect(self.first_norm / 30)
-        found, failures, lowest, norms = None, 0, math.inf, list[float]()
+        found, failures, norms, estimate = None, 0, list[float](), math.inf
         while failures < _MOST_FAILURES:
             point, earlier = plane(corrector.point), corrector.failures
             change = family.change(point.state, point.value, self._sizes, corrector.resolution)
-            norm = math.inf if change is None else corrector.norm(change)
+            norm, lowest = math.inf if change is None else corrector.norm(change), min(norms or [math.inf])
             self.first_norm = norm if norm < lowest == math.inf else self.first_norm
-            self._log.add_row(norm * calibration.ratio, parameter=point.value)
-            is_near = metric.length(point - guess) <= reach
-            if is_near and norm < lowest and self._is_due(norm, lowest):
-                self.residual = self._residual(point, self._expected(norm))
+            estimate, before = self._estimate(norm), estimate
+            self._log.add_row(estimate, parameter=point.value)
+            if family.factors == "residual":
+                is_due = bool(norms) and is_converged(estimate, before, self._tol, self._monitor.rounding)
+            else:
+                is_due = norm < lowest and calibration.meets(norm, self._tol)
+            if (is_near := metric.length(point - guess) <= reach) and is_due:
+                self.residual = self._residual(point, estimate or self._tol)
                 calibration.record(norm, self.residual)
                 if found := point if self.residual <= self._tol else None:
                     corrector.learn_from(self._history)
@@ -100,13 +104,11 @@ class PointSolver(Saved):
                     return self.solve(guess, normal, metric, reach)
             if corrector.tell(change) and not is_near:
                 break
-            failures, lowest = failures + (corrector.failures > earlier), min(lowest, norm)
-            norms.append(norm)
-            if newton and is_slow(norms, 1 if family.factors == "residual" else 3):
-                failures, lowest = failures + (2 * min(norms) > norms[0]), math.inf
+            failures, norms = failures + (corrector.failures > earlier), [*norms, norm]
+            if newton and is_slow(norms, family.factors == "scheme"):
+                failures, norms = failures + (not 2 * min(norms) < norms[0]), []
                 newton.release()
                 self._begin_cycle(corrector.lowest)
-                norms.clear()
         self.task = ()
         self._history.drop()
         if newton and not found:
@@ -118,18 +120,13 @@ class PointSolver(Saved):
         window = min(self._window, NEWTON_WINDOW) if is_newton else self._window
         self.corrector.begin(state, window, is_newton)
 
-    def _is_due(self, norm: float, lowest: float) -> bool:
-        """Whether the case's own scheme should judge the point."""
-        if self._family.factors != "residual":
-            return self._calibration.meets(norm, self._tol)
-        return is_converged(self._expected(norm), self._tol, self._monitor.rounding, norm / lowest)
-
-    def _expected(self, norm: float) -> float:
-        """The residual of the case's own scheme at the point last tried."""
-        if self._family.factors == "residual" and self._family.newton:
-            factors = self._family.norms.residual_factors(self._sizes.tolist())
-            return float(np.max(factors * self._family.newton.rates))
-        return self._calibration.ratio * norm or self._tol
+    def _estimate(self, norm: float) -> float:
+        """Of the residual of the case's own scheme, at the point last tried; 0 if there is none."""
+        family = self._family
+        if family.factors == "residual" and family.newton:
+            factors = family.norms.residual_factors(self._sizes.tolist())
+            return float(np.max(factors * family.newton.rates))
+        return self._calibration.ratio * norm
 
     def _residual(self, point: Point, expected: float) -> float:
         """On the case's own scheme. Above the tolerance, unless the point is verified."""

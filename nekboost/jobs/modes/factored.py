@@ -22,8 +22,8 @@ from nekboost.quantities import format_eigenvalue
 from nekboost.state.messages import Vector
 from nekboost.state.scales import Scales
 
-#: Steps in which a check forgets its flat past, to 1e-4 at third order, and those that it measures.
-_SETTLING, _MEASURED = 9, 3
+#: Steps in which a check forgets its restart, and those that it measures.
+_SETTLING, _MEASURED = 8, 4
 #: The scheme's error is told from a disagreement by steps so much shorter, up to so many times.
 _SHORTER, _MOST_SHORTENINGS = 4, 4
 #: `userchk` is shown a disturbance of this share of the fields, and may answer with so much of it.
@@ -101,7 +101,7 @@ class FactoredSearch:
         gaps = [math.inf]
         for shortenings in range(_MOST_SHORTENINGS + 1):
             self._spans.use_dt(dt / _SHORTER**shortenings)
-            seen.append(self._evolved(mode, adjoint, mass, min(goal, usual) / 10))
+            seen.append(self._evolved(mode, adjoint, mass, min(goal, usual) / CHECK_FACTOR))
             gaps.append(abs(seen[-1] - mode.eigenvalue))
             if gaps[-1] <= goal or not gaps[-1] <= gaps[-2] / 2:
                 break
@@ -116,7 +116,7 @@ class FactoredSearch:
         """The adjoint sees this mode alone, whatever else a restart stirs up."""
         counts, weights = (_SETTLING, _MEASURED), mass[: self._tangent.weights.size]
         try:
-            images = self._tangent.restart(mode.vector.real, counts, error)
+            images = self._tangent.restart(mode.vector, mode.eigenvalue, counts, error)
         except BlownUp:
             return complex(math.inf)
         before, after = (pair(adjoint, image, weights, self._shards) for image in images)

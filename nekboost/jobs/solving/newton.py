@@ -124,7 +124,7 @@ class NewtonMethod(Method):
             self._begin_cycle(corrector.point, renew=False)
         self.lowest = self._monitor.residual
         self._tell(self._map.precondition(corrector.point, state, scheme.check_steps * scheme.dt))
-        if corrector.point_is == "base" or is_slow(self._norms, patience=3):
+        if corrector.point_is == "base" or is_slow(self._norms, on_scheme=True):
             self.cycles = _MOST_CYCLES
         self.hand_over()
 
@@ -156,8 +156,7 @@ class NewtonMethod(Method):
         tol, is_exact = self.context.settings.tol, self._map.jacobian.is_exact
         if not (is_exact or self.shift) and self._norms[-1] < _NEAR * self._field_size:
             return True
-        fall = residual / before if before else 1.0
-        return len(self._norms) > 1 and is_converged(residual, tol, self._monitor.rounding, fall)
+        return len(self._norms) > 1 and is_converged(residual, before, tol, self._monitor.rounding)
 
     @property
     def _field_size(self) -> float:
