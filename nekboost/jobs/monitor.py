@@ -16,7 +16,8 @@ SAME_PROBLEM = 3
 #: A scalar that has shrunk to this share is tried at zero: against its own size it never settles.
 _VANISHING = 1e-3
 #: A uniform scalar that has grown by this has no steady state, but its rate would pass for small.
-_RUNAWAY = 1e6
+#: On the way there, it is judged as if it had grown by no more than the second.
+_RUNAWAY, _GROWN = 1e6, 100
 #: An explosion changes a field by this share in a step. Without it, any growth would count as one.
 _EXPLOSIVE = 0.01
 #: Changes per step below this share of a field's level are rounding errors, which never level off.
@@ -128,8 +129,20 @@ class Monitor(Saved):
     @property
     def runaway(self) -> str:
         """A uniform scalar that has grown so far that any rate would look small beside it."""
-        for k, (level, first) in enumerate(zip(self.levels, self.first_levels, strict=False)):
-            uniform = self.sizes[k] < 2 * LEAST_VARIATION * level
-            if self.norms.is_scalar[k] and uniform and level > _RUNAWAY * first:
-                return self.norms.names[k]
-        return ""
+        return next((self.norms.names[k] for k, growth in self._growths() if growth > _RUNAWAY), "")
+
+    def is_drifting(self, tol: float) -> bool:
+        """Whether a uniform scalar meets the tolerance only because its level has grown."""
+        return bool(self.rates) and any(
+            self.factors[k] * self.rates[k] * growth / _GROWN > tol
+            and self.rates[k] * self._scheme.dt > ROUNDING * self.levels[k]
+            for k, growth in self._growths()
+        )
+
+    def _growths(self) -> list[tuple[int, float]]:
+        """Each uniform scalar's level, over its first."""
+        return [
+            (k, level / first)
+            for k, (level, first) in enumerate(zip(self.levels, self.first_levels, strict=False))
+            if self.norms.is_scalar[k] and self.sizes[k] < 2 * LEAST_VARIATION * level
+        ]

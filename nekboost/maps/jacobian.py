@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nekboost.jacobian.blocks import Array, Blocks
+from nekboost.jacobian.blocks import Blocks
 from nekboost.jacobian.factors import Factors
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.resolvent import Resolvent
@@ -79,11 +79,17 @@ class Shifted(Factors):
         load = residual.values
         if rate is not None:
             load = load - self._mass * self._unknowns.from_state(rate)
-        return residual.state + self._unknowns.to_state(self.solve(load))
+        return residual.state + self._response(load)
 
-    def correction(self, rate: Array) -> Array:
+    def correction(self, rate: Vector) -> Vector:
         """(shift·M - J)⁻¹ M times a state's rate of change, as the case's own steps give it."""
-        return self._unknowns.to_state(self.solve(self._mass * self._unknowns.from_state(rate)))
+        return self._response(self._mass * self._unknowns.from_state(rate))
+
+    def _response(self, load: Vector) -> Vector:
+        """A scalar at zero is judged by its own size, so no rounding error may reach it."""
+        unknowns = self._unknowns
+        is_idle = unknowns.is_scalar & (np.bincount(unknowns.field_of, load != 0) == 0)[unknowns.field_of]
+        return unknowns.to_state(np.where(is_idle, 0.0, self.solve(load)))
 
 
 class Jacobian:

@@ -65,7 +65,7 @@ class NewtonSteps:
             inertia = None if anchor is None or not shift else shift * (state - anchor)
             change = factors.step(residual, inertia) - state
         strides.step, self.rates = strides.step + 1, residual.rates
-        record = [strides.time, 1 / self._shift(shift), strides.cfl, *residual.rates]
+        record = [strides.time, 1 / max(shift, self.least_shift), strides.cfl, *residual.rates]
         return Steps(strides.step, np.array([record]), True, "", time.monotonic() - began), change
 
     def precondition(self, state: Vector, image: Vector, span: float) -> Vector | None:
@@ -74,15 +74,17 @@ class NewtonSteps:
         factors = self._factors_for(state, 0.0)
         return change + factors.correction(change / span) if factors else None
 
-    def _shift(self, shift: float) -> float:
-        return max(shift, _LEAST_SHIFT / self._strides.dt)
+    @property
+    def least_shift(self) -> float:
+        return _LEAST_SHIFT / self._strides.dt
 
     def _factors_for(self, state: Vector, shift: float) -> Shifted | None:
-        if not (self._factors and self._factors.shift == self._shift(shift)):
+        shift = max(shift, self.least_shift)
+        if not (self._factors and self._factors.shift == shift):
             self._factors = None
             try:
                 linearisation = self.linearisation or self.linearise(state)
-                self._factors = linearisation.factorise(self._shift(shift))
+                self._factors = linearisation.factorise(shift)
             except Singular:
                 self.release()
         return self._factors

@@ -56,6 +56,7 @@ class Unknowns:
         #: Each unknown's place in the description's `field_names`; the next place for a pressure,
         #: and the one after it for a multiplier.
         self.field_of = np.append(field_of_block[block_of], np.full(multipliers, len(names) + 1))
+        self.is_scalar = (self.field_of >= bool(self._axes)) & (self.field_of < len(names))
         self._spread, self._read = self._conversions()
 
     def to_state(self, unknowns: Array) -> Array:

@@ -114,14 +114,7 @@ class NewtonMethod(Method):
     def review(self, state: Vector) -> None:
         corrector, scheme = self._corrector, self.context.scheme
         if not self._norms:
-            if self._map.jacobian.is_exact and self._monitor.residual > SAME_PROBLEM * max(
-                self.lowest, self.context.settings.tol
-            ):
-                self.context.journal.note(
-                    "the case's own steps have terms that its steady residual lacks, as from "
-                    "userchk: finishing on those steps"
-                )
-            self._begin_cycle(corrector.point, renew=False)
+            self._begin_on_scheme(corrector.point)
         self.lowest = self._monitor.residual
         self._tell(self._map.precondition(corrector.point, state, scheme.check_steps * scheme.dt))
         if corrector.point_is == "base" or is_slow(self._norms, on_scheme=True):
@@ -142,6 +135,19 @@ class NewtonMethod(Method):
     def pass_on(self, family: Family) -> bool:
         family.factors = "residual" if self._map.jacobian.is_exact else "scheme"
         return False
+
+    def _begin_on_scheme(self, state: Vector) -> None:
+        expected = max(self.lowest, self.context.settings.tol)
+        if self._map.jacobian.is_exact and self._monitor.residual > SAME_PROBLEM * expected:
+            self.context.journal.note(
+                "the case's own steps have terms that its steady residual lacks, as from userchk: "
+                "finishing on those steps"
+            )
+        self._begin_cycle(state, renew=False)
+        # An iteration now costs several steps, so old factors are not worth keeping.
+        if old := self._map.linearisation:
+            move = self._corrector.norm(state, old.residual.state) / self._field_size
+            self._begin_cycle(state, renew=move > _SMALL_MOVE / 10)
 
     def _steady_residual(self, state: Vector) -> float:
         sizes = self.context.history.sizes if self.at_base < math.inf else self._monitor.sizes
@@ -170,6 +176,7 @@ class NewtonMethod(Method):
 
     def _end_cycle(self, base: Vector, solved: bool) -> None:
         corrector, norms, was_fresh = self._corrector, self._norms, self._is_fresh
+        least = self._map.least_shift
         best = corrector.lowest if 2 * min(norms) < norms[0] else base
         move, self.cycles = corrector.norm(best, base) / self._field_size, self.cycles + 1
         self.lowest = self.at_base if best is base else self.lowest
@@ -182,7 +189,10 @@ class NewtonMethod(Method):
             growth = min(self.growth, _MOST_GROWTH / (len(norms) - 1) ** 1.5)
             self.last_shift, self.growth = self.shift / growth, _LEAST_GROWTH * self.growth
             is_near = move < _SMALL_MOVE and 2 * self.lowest < self.at_base
-            self.shift = 0.0 if is_near else self.last_shift
+            self.shift = 0.0 if is_near or self.last_shift < least else self.last_shift
+        elif best is base and was_fresh and 0 < self.last_shift < least:
+            # A field that drifts for ever would grow until its rate passed for small.
+            self.cycles = _MOST_CYCLES
         elif best is base and was_fresh:
             # A first step moves the fields by about their size.
             first = self.last_shift or self._relative_rate(base)

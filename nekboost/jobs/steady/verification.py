@@ -32,7 +32,7 @@ class Verification(Saved):
             return False
         if monitor.norms.is_scalar.any():
             monitor.measure(solver.state())
-        if monitor.residual > tol or monitor.runaway:
+        if monitor.residual > tol or monitor.runaway or monitor.is_drifting(tol):
             return False
         claimed, rates = monitor.residual, monitor.rates
         solver.begin_check()
