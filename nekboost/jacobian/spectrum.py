@@ -22,7 +22,7 @@ _STEPS_PER_FACTORS = 100
 #: The steps between two looks at the Ritz values, at least; and the most for one mode, and each more.
 _ROUND, MOST_STEPS, _STEPS_PER_MODE = 10, 800, 25
 #: The most that a new real pole differs from the nearest, so that it also serves what lies between.
-_REACH = 16
+_REACH = 10
 #: Sets of factors that are held at once.
 POLES_HELD = 3
 
@@ -30,7 +30,7 @@ POLES_HELD = 3
 @dataclass(frozen=True)
 class Wanted:
     count: int
-    #: A rate at which the flow changes, to within a factor of ten or so.
+    #: The first pole. It serves best at a few times the frequency of the leading modes.
     rate: float
     #: All that grow faster than the first are wanted too. Below the second, any mode will do.
     all_above: float = np.inf
@@ -105,8 +105,12 @@ class _Search:
             pays = exclusion[weakest] + gain * 2 * _STEPS_PER_FACTORS < 0
             self._poles.sort(key=lambda factors: _pull(factors.shift - line, points[weakest] - line))
             if pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
-                self._add_pole(complex(points[weakest]), line)
-                made_at = krylov.steps
+                shift = self._new_pole(complex(points[weakest]), line)
+                # Complex factors cost more than twice as much, and serve only their neighbourhood.
+                if not shift.imag or krylov.steps - max(made_at, 0) >= 2 * _STEPS_PER_FACTORS:
+                    del self._poles[: 1 - POLES_HELD]
+                    self._poles.append(self._resolvent.factorise(shift, single=True))
+                    made_at = krylov.steps
 
     def estimates(self) -> list[tuple[complex, float, Array]]:
         """From right to left: a Ritz value, the radius of its disc, and its vector."""
@@ -116,17 +120,14 @@ class _Search:
     def _radii(self, values: Array) -> Array:
         return np.asarray(_DISC * np.maximum(np.abs(values), self.slow))
 
-    def _add_pole(self, weak: complex, line: float) -> None:
+    def _new_pole(self, weak: complex, line: float) -> complex:
         """Real, if no pole is of its size yet. Else four times nearer than the nearest."""
         nearest, least = self._poles[-1].shift, 10 * float(self._radii(np.array(weak)))
         size, known = max(abs(weak - line), least), abs(nearest - line)
         if all(abs(np.log(abs(f.shift - line) / size)) > np.log(4) for f in self._poles):
-            shift = complex(line + np.clip(size, known / _REACH, known * _REACH))
-        else:
-            offset = max(abs(nearest - weak) / 4, least)
-            shift = complex(weak.real + offset, weak.imag if weak.imag > offset else 0.0)
-        del self._poles[: 1 - POLES_HELD]
-        self._poles.append(self._resolvent.factorise(shift, single=True))
+            return complex(line + np.clip(size, known / _REACH, known * _REACH))
+        offset = max(abs(nearest - weak) / 4, least)
+        return complex(weak.real + offset, weak.imag if weak.imag > offset else 0.0)
 
     def _look(self) -> tuple[float, Array]:
         """Takes the leading Ritz values. Returns their line, and the points to be excluded."""

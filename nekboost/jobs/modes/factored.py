@@ -26,6 +26,8 @@ from nekboost.state.scales import Scales
 _SETTLING, _MEASURED = 8, 4
 #: The scheme's error is told from a disagreement by steps so much shorter, up to so many times.
 _SHORTER, _MOST_SHORTENINGS = 4, 4
+#: Over a stride's span. Half or twice that takes up to a third more steps on the cylinder.
+_FIRST_POLE = 4
 #: `userchk` is shown a disturbance of this share of the fields, and may answer with so much of it.
 _SHOWN, _ANSWER = 1e-4, 1e-10
 
@@ -55,7 +57,7 @@ class FactoredSearch:
         all_above = 0.0 if request.all_unstable else math.inf
         any_below = 0.0 if request.any_stable else -math.inf
         try:
-            wanted = Wanted(request.count, self._rate, all_above, any_below)
+            wanted = Wanted(request.count, _FIRST_POLE * self._rate, all_above, any_below)
             spectrum = linear.modes(wanted, self._spans.pause)
         except Singular as error:
             return Found([], [], doubt=str(error))
