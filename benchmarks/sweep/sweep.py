@@ -72,13 +72,17 @@ def judge(problem: Problem, field: str, solver: str, folder: Path) -> tuple[floa
     return max(rate, factor * scalar_rate), _ROUNDING * max(speed, factor * level) / dt
 
 
-def try_problem(problem: Problem, program: list[str], solver: str, folder: Path) -> dict[str, Any]:
+def lay_out(problem: Problem, folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     (folder / "SESSION.NAME").write_text("sweep\n./\n")
     (folder / "sweep.par").write_text(problem.par.format(general="numSteps = 10000000"))
     for suffix, content in problem.mesh.items():
         (folder / f"sweep{suffix}").write_bytes(content)
+
+
+def try_problem(problem: Problem, program: list[str], solver: str, folder: Path) -> dict[str, Any]:
+    lay_out(problem, folder)
     log = ""
     for limit in filter(None, (problem.stop, 20_000)):
         flags = ["--resume", "--tol", repr(problem.tol), "--max-steps", str(limit)]

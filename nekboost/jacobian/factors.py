@@ -106,4 +106,8 @@ def _eliminate(matrix: Array, inner: int) -> tuple[tuple[Array, Array], Array, A
     inverse *= factors[..., None, :]
     below, response = matrix[..., inner:, :inner], inverse @ right
     taken = below @ response
-    return (inverse, below @ inverse), response, np.subtract(matrix[..., inner:, inner:], taken, taken)
+    return (
+        (inverse, below @ inverse),
+        response,
+        np.subtract(matrix[..., inner:, inner:], taken, taken),
+    )

@@ -67,7 +67,9 @@ class RationalKrylov:
 
     def vector(self, coefficients: Array) -> Array:
         rows = self._rows[: coefficients.size]
-        real, imaginary = (c.astype(np.float32) @ rows for c in (coefficients.real, coefficients.imag))
+        real, imaginary = (
+            c.astype(np.float32) @ rows for c in (coefficients.real, coefficients.imag)
+        )
         return real.astype(float) + 1j * imaginary
 
     def exclusion(self, points: Array, earlier: int) -> tuple[Array, Array]:

@@ -19,8 +19,8 @@ from nekboost.jacobian.resolvent import Bounds, Resolvent
 _DISC = 3e-3
 #: New factors take as long as so many steps, so they are made only if more than that remain.
 _STEPS_PER_FACTORS = 100
-#: The steps between two looks at the Ritz values, at least; and the most for one mode, and each more.
-_ROUND, MOST_STEPS, _STEPS_PER_MODE = 10, 800, 25
+#: Steps: the fewest between two looks at the Ritz values, the most in all, and more for each mode.
+_ROUND, _MOST_STEPS, _STEPS_PER_MODE = 10, 800, 25
 #: The most that a new real pole differs from the nearest, so that it also serves what lies between.
 _REACH = 10
 #: Sets of factors that are held at once.
@@ -49,7 +49,7 @@ class Spectrum:
 
 
 def most_steps(count: int) -> int:
-    return MOST_STEPS + _STEPS_PER_MODE * count
+    return _MOST_STEPS + _STEPS_PER_MODE * count
 
 
 def leading_modes(resolvent: Resolvent, wanted: Wanted) -> Spectrum:
@@ -103,7 +103,9 @@ class _Search:
                 return line if exclusion[weakest] > 0 else np.inf
             gain = (exclusion - earlier)[weakest] / (krylov.steps - before)
             pays = exclusion[weakest] + gain * 2 * _STEPS_PER_FACTORS < 0
-            self._poles.sort(key=lambda factors: _pull(factors.shift - line, points[weakest] - line))
+            self._poles.sort(
+                key=lambda factors: _pull(factors.shift - line, points[weakest] - line)
+            )
             if pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
                 shift = self._new_pole(complex(points[weakest]), line)
                 # Complex factors cost more than twice as much, and serve only their neighbourhood.
@@ -149,7 +151,12 @@ class _Search:
         heights = np.minimum(np.concatenate([[0], ways, values.imag]), fastest)
         along = np.minimum(line + ways[::4], most)
         rims = values[discs, None] + 1.001 * radii[discs, None] * np.exp(np.arange(8) * np.pi / 4j)
-        edges = line + 1j * heights, along, along + 1j * fastest, most + 1j * heights[: ways.size : 8]
+        edges = (
+            line + 1j * heights,
+            along,
+            along + 1j * fastest,
+            most + 1j * heights[: ways.size : 8],
+        )
         points = np.unique(np.concatenate([*edges, rims.ravel()]))
         free = (np.abs(points[:, None] - values[discs]) > radii[discs]).all(axis=1)
         return line, points[free & (points.imag >= 0)]

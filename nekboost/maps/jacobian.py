@@ -88,7 +88,9 @@ class Shifted(Factors):
     def _response(self, load: Vector) -> Vector:
         """A scalar at zero is judged by its own size, so no rounding error may reach it."""
         unknowns = self._unknowns
-        is_idle = unknowns.is_scalar & (np.bincount(unknowns.field_of, load != 0) == 0)[unknowns.field_of]
+        is_idle = (
+            unknowns.is_scalar & (np.bincount(unknowns.field_of, load != 0) == 0)[unknowns.field_of]
+        )
         return unknowns.to_state(np.where(is_idle, 0.0, self.solve(load)))
 
 

@@ -30,7 +30,9 @@ def is_slow(norms: list[float], on_scheme: bool = False) -> bool:
 
 def is_converged(residual: float, before: float, tol: float, rounding: float) -> bool:
     """It goes on to the rounding errors while that is quick, since those are soonest verified."""
-    return 2 * residual <= tol and (3 * residual <= min(rounding, tol / 3) or 1.5 * residual >= before)
+    return 2 * residual <= tol and (
+        3 * residual <= min(rounding, tol / 3) or 1.5 * residual >= before
+    )
 
 
 class NewtonSteps:

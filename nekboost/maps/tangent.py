@@ -124,7 +124,9 @@ class Tangent:
     ) -> list[Vector]:
         """The real part of a mode that has only fields and pressure, after each of these counts."""
         amplitude, tolerances = _ONE_SIDED * self.sizes[0], self.tolerances(error * _ONE_SIDED)
-        states = [self._spans.flattened(self.base + share * vector.real) for share in (amplitude, 0)]
+        states = [
+            self._spans.flattened(self.base + share * vector.real) for share in (amplitude, 0)
+        ]
         spans, past = self._layout.spans, vector.copy()
         for block in self._layout.description.with_role("lag"):
             past[spans[block.of]] *= np.exp(-eigenvalue * self.dt)

@@ -110,6 +110,7 @@ c     For the host's own steps.
       if (.not.reads_once) b = cpfld(1,1)
       bfx = 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
       bfx = bm1*(bfx + sponge*(first_u - vx) - far_pull*vx(2,1,1,1))
+      bfx = bfx - bm1*held_drag*(held_u - held_level)
       bfy = bm1*(b*vx - vx*vx*vy)
       end
 
@@ -121,6 +122,8 @@ c     For the host's own steps.
       real, dimension(lx1,ly1,lz1,nelt), intent(out) :: source, sink
 
       source = t_source + t_feed*vx(:,:,:,1:nelt)
+      if (uparam(1).ne.0) source = source
+     $   + uparam(1)*exp(t(:,:,:,:nelt,1))
       sink = t_decay
       end
 
@@ -128,6 +131,13 @@ c     For the host's own steps.
       include 'SIZE'
       include 'TOTAL'
       vdiff = 0.002
+      end
+
+      subroutine nekuvp(e)
+      include 'SIZE'
+      include 'TOTAL'
+      integer e
+      vdiff(:,:,:,e,ifield) = 0.002
       end
 
       subroutine axhelm(loss,u,diffusion,sink)

@@ -20,6 +20,9 @@ c     The rate at which u is pulled to what it was at step 0.
       real :: sponge = 0.
 c     On elements: a pull on all of u by its value in the first of them.
       real :: far_pull = 0.
+c     And a drag that userchk computes, towards a level of u.
+      real :: held_drag = 0., held_level = 0.
+      real, allocatable :: held_u(:,:,:,:)
 c     The scalar starts at t0 + t0_slope x.
       real :: t0 = 900., t0_slope = 0., t_feed = 1000., t_decay = 1.
       real :: t_source = 0.
@@ -32,7 +35,7 @@ c     b stands in the place of the viscosity.
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
-     $ ,imposed_steps,far_pull
+     $ ,imposed_steps,far_pull,held_drag,held_level
       end module
 #include "elements.F"
 
@@ -46,9 +49,11 @@ c     b stands in the place of the viscosity.
 
       allocate(first_u(lx1,ly1,lz1,lelt))
       first_u = 0.
+      held_u = first_u
       call set_up
       if (calls_shim) call nekboost_step
       first_u = vx
+      held_u = vx
       do while (lastep.eq.0)
          istep = istep + 1
          if (istep.eq.nan_once .or. (nan_from.gt.0 .and.
@@ -61,6 +66,7 @@ c     b stands in the place of the viscosity.
          if (istep.eq.skip_call .or. .not.calls_shim) cycle
          call nekboost_step
          if (istep.le.imposed_steps) vx = u0
+         held_u = vx
       enddo
       call prepost(.true.,'end')
       call nek_die(0)
@@ -97,6 +103,7 @@ c     Backwards and interleaved, so local order is not global order.
       if (feature.eq.'elements') call set_up_elements
 c     Differences across elements are no sum over them.
       ifcyclic = feature.ne.'elements'
+      ifuservp = heated
       cpfld(1,:) = [b,1.]
       cpfld(2,:) = 1.
       vx = u0

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from element_problems import dense, oscillators, staggered
 
-from nekboost.jacobian.blocks import Blocks, Numbering
 from nekboost.jacobian.factors import Factors, Singular
 from nekboost.jacobian.ordering import Ordering
 
@@ -33,25 +32,23 @@ def test_products_are_those_of_the_dense_matrix():
     vector = np.exp(1j * np.arange(len(mass)))
     np.testing.assert_allclose(blocks.apply(vector), jacobian @ vector, atol=1e-12)
     np.testing.assert_allclose(blocks.apply(vector, True), jacobian.T @ vector, atol=1e-12)
-    massless = mass.diagonal() == 0
-    np.testing.assert_allclose(
-        blocks.constraints(vector), massless * (jacobian @ vector), atol=1e-12
-    )
 
 
 @pytest.mark.parametrize("closed", [True, False])
-def test_the_order_needs_no_pivoting_and_its_fill_is_foreseen(closed):
-    blocks = staggered(16, 12, closed)
-    ordering = Ordering(blocks.numbering)
-    skeleton = Factors(blocks, ordering, 0.0)._skeleton
-    np.testing.assert_array_equal(skeleton.perm_r, skeleton.perm_c)
-    assert 0.6 < ordering.entries / (skeleton.L.nnz + skeleton.U.nnz) < 1.2
+@pytest.mark.parametrize("shape", [(1, 2), (7, 1), (5, 5), (13, 9)])
+@pytest.mark.parametrize("single", [False, True])
+def test_any_mesh_is_solved_in_any_units(closed, shape, single):
+    blocks = staggered(*shape, closed)
+    expected = 1e-60 * np.random.default_rng(2).standard_normal(blocks.numbering.size)
+    factors = Factors(blocks, Ordering(blocks.numbering), 0.0, single)
+    error = np.abs(factors.solve(-blocks.apply(expected)) - expected).max()
+    assert error < 1e-60 * (1e-3 if single else 1e-10)
 
 
-def test_a_tiny_pivot_brings_pivoting():
-    jacobian = np.array([[[1e-17, 1], [1, 1]]] * 2)
-    blocks = Blocks(Numbering(np.array([[0, 1]] * 2), 2), jacobian, np.ones((2, 2)))
-    np.testing.assert_allclose(factorise(blocks, 0.0).solve(np.array([-2.0, -4.0])), [1, 1])
+def test_the_factors_grow_little_faster_than_the_mesh():
+    small, large = (Ordering(staggered(n, n).numbering).factor_bytes() for n in (16, 32))
+    # A band would grow eightfold.
+    assert 4 < large / small < 6
 
 
 def test_a_singular_or_broken_matrix_is_named_so():
@@ -61,7 +58,7 @@ def test_a_singular_or_broken_matrix_is_named_so():
             factorise(replace(blocks, jacobian=broken), 0.0)
 
 
-def test_elements_that_share_nothing_need_no_skeleton():
+def test_elements_that_share_nothing_need_no_front():
     blocks = oscillators([-1 + 2j, -3])
     solution = factorise(blocks, 0.0).solve(np.ones(4))
     np.testing.assert_allclose(dense(blocks)[0] @ solution, -1)

@@ -105,7 +105,9 @@ def test_a_loose_search_does_not_loosen_the_solver(options):
     assert mode.converged and abs(mode.growth_rate - RATES[0]) <= 1e-5
 
 
-@pytest.mark.parametrize("options", [{"tol": 1e-4}, {"tol": 1e-3}, {"looseness": 30, "slack": 0.03}])
+@pytest.mark.parametrize(
+    "options", [{"tol": 1e-4}, {"tol": 1e-3}, {"looseness": 30, "slack": 0.03}]
+)
 def test_a_loose_search_still_notices_that_the_solver_moves_a_sensitive_eigenvalue(options):
     (mode,) = Search(Amplifier(), Request(window=100, **options), Shards(), Log()).run()
     assert mode.converged and abs(mode.eigenvalue - 0.1) <= mode.uncertainty < 4e-3

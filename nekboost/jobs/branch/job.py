@@ -215,7 +215,9 @@ class Branch(Saved):
 
     def _new_modes(self) -> Modes:
         newton = self._family.newton if self.route.factored_modes else None
-        modes = Modes(self._family.spans, self._norms, self.base, self._request(), self._log, newton)
+        modes = Modes(
+            self._family.spans, self._norms, self.base, self._request(), self._log, newton
+        )
         modes.earlier = self._last_modes
         modes.stride, modes.dt = self.shortened or (0, modes.dt)
         return modes

@@ -84,12 +84,17 @@ class PointSolver(Saved):
         while failures < _MOST_FAILURES:
             point, earlier = plane(corrector.point), corrector.failures
             change = family.change(point.state, point.value, self._sizes, corrector.resolution)
-            norm, lowest = math.inf if change is None else corrector.norm(change), min(norms or [math.inf])
+            norm, lowest = (
+                math.inf if change is None else corrector.norm(change),
+                min(norms or [math.inf]),
+            )
             self.first_norm = norm if norm < lowest == math.inf else self.first_norm
             estimate, before = self._estimate(norm), estimate
             self._log.add_row(estimate, parameter=point.value)
             if family.factors == "residual":
-                is_due = bool(norms) and is_converged(estimate, before, self._tol, self._monitor.rounding)
+                is_due = bool(norms) and is_converged(
+                    estimate, before, self._tol, self._monitor.rounding
+                )
             else:
                 is_due = norm < lowest and calibration.meets(norm, self._tol)
             if (is_near := metric.length(point - guess) <= reach) and is_due:

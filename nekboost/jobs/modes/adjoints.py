@@ -47,7 +47,9 @@ class Duality:
         if len(transposed) < len(modes):
             return []
         try:
-            twins = [replace(mode, vector=mode.vector.conj(), converged=True) for mode in transposed]
+            twins = [
+                replace(mode, vector=mode.vector.conj(), converged=True) for mode in transposed
+            ]
             return self.test_shapes(modes, self.match(modes, twins))
         except RunEnded as end:
             if end.status is not Status.UNSUPPORTED:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nekboost.acceleration.krylov import Complex
 from nekboost.jacobian.factors import Singular
 from nekboost.jacobian.modes import Eigenmode
 from nekboost.jacobian.spectrum import Wanted
@@ -71,7 +72,9 @@ class FactoredSearch:
             direct.append(mode)
             adjoints.append(replace(mode, vector=adjoint))
         _, growth_rate, frequency = spectrum.bounds
-        return Found(direct, adjoints, Region(spectrum.searched_above, growth_rate, frequency), doubt)
+        return Found(
+            direct, adjoints, Region(spectrum.searched_above, growth_rate, frequency), doubt
+        )
 
     def _userchk_acts(self) -> bool:
         """Whether the base flow's residual depends on which state `userchk` saw last."""
@@ -85,18 +88,21 @@ class FactoredSearch:
         effect = np.abs(residual(disturbed).values - after[1]).max()
         return not np.abs(after[0] - after[1]).max() <= _ANSWER * effect
 
-    def _as_states(self, own: Eigenmode, linear: Linearisation) -> tuple[Mode, Vector]:
+    def _as_states(self, own: Eigenmode, linear: Linearisation) -> tuple[Mode, Complex]:
         direct, adjoint = (
-            self._layout.whole(linear.unknowns.to_state(side)) for side in (own.direct, own.adjoint)
+            self._layout.whole(linear.unknowns.to_state(side)).astype(complex)
+            for side in (own.direct, own.adjoint)
         )
         direct = upright(direct, self._tangent.weights, self._shards)
         mass = linear.residual.mass[: self._tangent.weights.size]
-        adjoint = adjoint / pair(adjoint, direct, mass, self._shards).conjugate()
+        adjoint /= pair(adjoint, direct, mass, self._shards).conjugate()
         rate = max(abs(own.value), self._rate)
         bias = own.condition * linear.mismatch * rate
         return Mode(own.value, own.residual * rate, False, bias=bias, vector=direct), adjoint
 
-    def _checked(self, mode: Mode, adjoint: Vector, mass: Vector, tol: float | None) -> tuple[Mode, str]:
+    def _checked(
+        self, mode: Mode, adjoint: Complex, mass: Vector, tol: float | None
+    ) -> tuple[Mode, str]:
         """The scheme's error in Δt is whatever part of a difference shorter steps remove."""
         usual = CHECK_FACTOR * USUAL_TOLERANCE * max(self._rate, abs(mode.eigenvalue))
         goal, dt, seen = tol or usual, self._spans.dt, list[complex]()
@@ -111,10 +117,12 @@ class FactoredSearch:
         gap = min(gaps)
         holds = gap <= max(goal, usual)
         mode = replace(mode, converged=holds, checked_residual=gap, of_scheme=seen[0])
-        own, ours = (format_eigenvalue(Mode(v, 0, True).to_json()) for v in (seen[0], mode.eigenvalue))
+        own, ours = (
+            format_eigenvalue(Mode(v, 0, True).to_json()) for v in (seen[0], mode.eigenvalue)
+        )
         return mode, "" if holds else f"the case's own steps show {own} for its {ours}"
 
-    def _evolved(self, mode: Mode, adjoint: Vector, mass: Vector, error: float) -> complex:
+    def _evolved(self, mode: Mode, adjoint: Complex, mass: Vector, error: float) -> complex:
         """The adjoint sees this mode alone, whatever else a restart stirs up."""
         counts, weights = (_SETTLING, _MEASURED), mass[: self._tangent.weights.size]
         try:

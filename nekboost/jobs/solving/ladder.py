@@ -79,7 +79,9 @@ class Ladder(Saved):
         self._context.history.kernel.reset()
 
     def keep_exact_methods(self) -> None:
-        self.spent = [k for k, method in self.methods.items() if k in self.spent or not method.is_exact]
+        self.spent = [
+            k for k, method in self.methods.items() if k in self.spent or not method.is_exact
+        ]
 
     def add_work(self, steps: Steps) -> None:
         helmholtz, pressure = steps.work

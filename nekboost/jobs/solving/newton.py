@@ -15,7 +15,7 @@ from nekboost.jobs.solving.method import STATE_COPIES, Context, Method
 from nekboost.maps.family import Family
 from nekboost.maps.newton import NEWTON_WINDOW, is_converged, is_slow
 from nekboost.maps.steps import Steps
-from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.messages import FIRST_RESIDUAL, Order, Vector
 from nekboost.state.scales import or_one
 
 #: An implicit step is solved at this share of its first residual.
@@ -128,9 +128,16 @@ class NewtonMethod(Method):
         return "they gain nothing more" * (self.cycles >= _MOST_CYCLES)
 
     def mismatch(self) -> str:
-        limit = SAME_PROBLEM * max(self.lowest, self.context.settings.tol)
-        is_same = self._steady_residual(self._corrector.lowest) <= limit
-        return "" if is_same else "the first residual after resuming is several times the one saved"
+        state, limit = self._corrector.lowest, max(self.lowest, self.context.settings.tol)
+        now = self._steady_residual(state)
+        if now <= SAME_PROBLEM * limit:
+            return ""
+        # Terms from userchk are those of the state that it saw last, which no checkpoint holds.
+        self.context.scheme.adopt(self.context.layout.whole(state * (1 + _NEAR)))
+        self.context.scheme.driver.execute(Order(steps=1))
+        self.hand_over()
+        is_sure = self._steady_residual(state) == now
+        return "the first residual after resuming is several times the one saved" * is_sure
 
     def pass_on(self, family: Family) -> bool:
         family.factors = "residual" if self._map.jacobian.is_exact else "scheme"
@@ -200,7 +207,11 @@ class NewtonMethod(Method):
             self.shift = _RETREAT * self.shift or first
         is_kept = self.on_scheme or (best is base and was_fresh)
         import os
-        if os.environ.get("DBG"): self.context.journal.note(f"cycle {len(norms)} solved={solved} gain={min(norms)/norms[0]:.1e} move={move:.2g} res={self.lowest:.1e} next shift={self.shift:.2g}")
+
+        if os.environ.get("DBG"):
+            self.context.journal.note(
+                f"cycle {len(norms)} solved={solved} gain={min(norms) / norms[0]:.1e} move={move:.2g} res={self.lowest:.1e} next shift={self.shift:.2g}"
+            )
         self._begin_cycle(best, renew=not is_kept)
         self._is_fresh = not self.on_scheme
 
