@@ -4,8 +4,8 @@
 
 The judge restarts the solver from the base flow, and builds a dense Jacobian from central
 differences of the whole residual. It uses no element block, no factors and no Krylov method.
-Problems whose modes come from time steps are counted, and left out. The exit code is 1 if a mode
-is missing, or further off than its uncertainty and the judge's.
+Where a scheme whose steady state depends on Δt disagrees with its Jacobian, the problem is left out.
+The exit code is 1 if a mode is missing, or further off than its uncertainty and the judge's.
 """
 
 import json
@@ -80,9 +80,11 @@ def worst_error(problem: Problem, solver: str, folder: Path) -> tuple[float, flo
     flags = ["--count", str(_MODES), "--base-tol", repr(problem.tol / 10), "--max-steps", "1500"]
     log = execute([sys.executable, "-m", "nekboost", "eig", *flags, "--", solver], folder)
     (folder / "run.log").write_text(log)
+    if "going on by time steps" in log and not problem.is_dt_free:
+        return None
     index = folder / "nekboost.out" / "modes" / "modes.json"
     if not index.exists() or (found := json.loads(index.read_text()))["method"] != "jacobian":
-        return None
+        return np.inf, np.inf
     general = f"numSteps = 99\nstartFrom = {Path(found['base_flow']).name}\nuserParam16 = 1"
     (folder / "sweep.par").write_text(problem.par.format(general=general))
     expected = dense_spectrum(*dense_jacobian(solver, folder))

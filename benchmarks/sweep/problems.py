@@ -47,6 +47,7 @@ class Problem:
     stop: int
     has_steady_state: bool
     heated: bool
+    is_dt_free: bool
     mesh: dict[str, bytes]
     #: With {general} for more lines of that section.
     par: str
@@ -114,6 +115,7 @@ def draw(seed: int, number: int) -> Problem:
         rng.choice([0, 0, rng.randrange(8, 40), rng.randrange(40, 400)]),
         heating != "trapped",
         heating != "none",
+        scheme not in ("oifs", "filter", "pnpn"),
         mesh_files(_mesh(flow, heating, length)),
         "\n".join(line for line in par if line) + "\n",
     )

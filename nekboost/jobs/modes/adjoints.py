@@ -48,7 +48,10 @@ class Duality:
             return []
         try:
             twins = [
-                replace(mode, vector=mode.vector.conj(), converged=True) for mode in transposed
+                replace(
+                    mode, vector=mode.vector.conj(), converged=True, tolerance=modes[0].tolerance
+                )
+                for mode in transposed
             ]
             return self.test_shapes(modes, self.match(modes, twins))
         except RunEnded as end:

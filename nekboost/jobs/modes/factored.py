@@ -106,17 +106,19 @@ class FactoredSearch:
         """The scheme's error in Δt is whatever part of a difference shorter steps remove."""
         usual = CHECK_FACTOR * USUAL_TOLERANCE * max(self._rate, abs(mode.eigenvalue))
         goal, dt, seen = tol or usual, self._spans.dt, list[complex]()
-        gaps = [math.inf]
+        gaps, error = [math.inf], min(goal, usual) / CHECK_FACTOR
         for shortenings in range(_MOST_SHORTENINGS + 1):
             self._spans.use_dt(dt / _SHORTER**shortenings)
-            seen.append(self._evolved(mode, adjoint, mass, min(goal, usual) / CHECK_FACTOR))
+            seen.append(self._evolved(mode, adjoint, mass, error))
             gaps.append(abs(seen[-1] - mode.eigenvalue))
             if gaps[-1] <= goal or not gaps[-1] <= gaps[-2] / 2:
                 break
         self._spans.use_dt(dt)
         gap = min(gaps)
         holds = gap <= max(goal, usual)
-        mode = replace(mode, converged=holds, checked_residual=gap, of_scheme=seen[0])
+        mode = replace(
+            mode, converged=holds, tolerance=error, checked_residual=gap, of_scheme=seen[0]
+        )
         own, ours = (
             format_eigenvalue(Mode(v, 0, True).to_json()) for v in (seen[0], mode.eigenvalue)
         )

@@ -169,7 +169,8 @@ class Modes:
 
     def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
         search, lists = self.search, {name: getattr(self, name) for name in _LISTS}
-        values = {"stride": self.stride, "dt": self.dt if self.direct else self._spans.dt}
+        is_seeking = search and not self.direct
+        values = {"stride": self.stride, "dt": self._spans.dt if is_seeking else self.dt}
         listed: dict[str, Any] = {name: list(map(Mode.to_json, lists[name])) for name in lists}
         listed |= {"region": self._region, "doubt": self._doubt}
         arrays = {

@@ -15,6 +15,7 @@ from nekboost.jobs.solving.method import STATE_COPIES, Context, Method
 from nekboost.maps.family import Family
 from nekboost.maps.newton import NEWTON_WINDOW, is_converged, is_slow
 from nekboost.maps.steps import Steps
+from nekboost.state.description import REBUILD
 from nekboost.state.messages import FIRST_RESIDUAL, Order, Vector
 from nekboost.state.scales import or_one
 
@@ -28,6 +29,11 @@ _MOST_GROWTH, _LEAST_GROWTH, _RETREAT = 30, 1.5, 3
 _SMALL_MOVE, _NEAR, _ROUNDING = 0.1, 1e-4, 1e-7
 #: So many cycles without gaining a decade take as long as the next method would.
 _MOST_CYCLES = 60
+_OBSTACLES = {
+    "cyclic": "the case has cyclic faces",
+    "skew": "the case has skew-symmetric advection",
+    "order": "lx1 is below 4",
+}
 
 
 class NewtonMethod(Method):
@@ -58,6 +64,12 @@ class NewtonMethod(Method):
 
     @classmethod
     def applies(cls, context: Context, notes: list[str]) -> bool:
+        description = context.layout.description
+        could = description.kind == "nek5000" and description.dimensions == 2
+        if could and context.settings.leaves_stepping_open and not description.can("jacobian"):
+            obstacle = description.jacobian_obstacle
+            why = _OBSTACLES.get(obstacle, obstacle) or f"it is faster, but works only {REBUILD}"
+            notes.append(f"going without the Jacobian: {why}")
         return context.newton is not None
 
     def bytes_needed(self, window: int) -> int:
