@@ -12,6 +12,8 @@ _STRAIGHT, _CURLED, _STRIDES_BEFORE_SHORTENING = 0.88, 0.45, 3
 #: A stride that changes the state by this many times the prediction, and by more than the last,
 #: drops the older half of the history. Without that, half of all oscillating models stall.
 _MISPREDICTION = 5
+#: While a stride changes the fields by this share, so few columns stay, or a fast cavity stalls.
+_NONLINEAR_CHANGE, _NONLINEAR_WINDOW = 0.05, 8
 
 
 class StrideControl(Saved):
@@ -30,6 +32,8 @@ class StrideControl(Saved):
         expected = self.change * max(1, _MISPREDICTION * kernel.predicted_reduction)
         if scheme.corrected and chord > expected and not is_short:
             kernel.forget(kernel.columns // 2)
+        if chord > _NONLINEAR_CHANGE and not is_short:
+            kernel.forget(max(kernel.columns - _NONLINEAR_WINDOW, 0))
         self.change = chord
         if context.settings.stride is not None:
             return False
