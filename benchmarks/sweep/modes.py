@@ -6,6 +6,7 @@ The judge restarts the solver from the base flow, and builds a dense Jacobian fr
 differences of the whole residual. It uses no element block, no factors and no Krylov method.
 Where a scheme whose steady state depends on Δt disagrees with its Jacobian, the problem is left out.
 The exit code is 1 if a mode is missing, or further off than its uncertainty and the judge's.
+A problem that has its result in OUT is not repeated.
 """
 
 import json
@@ -113,7 +114,10 @@ def main(cases: Path, out: Path, seed: int, wanted: int) -> None:
             continue
         if not (solver := (cases / problem.binary / "nek5000").absolute()).exists():
             raise click.ClickException(f"there is no {solver}. Build the case `sweep` there.")
-        result = worst_error(problem, str(solver), out.absolute() / f"modes-{seed}-{number}")
+        folder = out.absolute() / f"modes-{seed}-{number}"
+        if not (stored := folder / "result.json").exists():
+            stored.write_text(json.dumps(worst_error(problem, str(solver), folder)))
+        result = json.loads(stored.read_text())
         verdict = f"{result[0]:.1e}{' WRONG' * (result[1] > 1)}" if result else "left out"
         click.echo(f"{number:3} {verdict:9} {problem.label}")
         results, left_out = results + [result] * bool(result), left_out + (not result)

@@ -27,6 +27,8 @@ from nekboost.state.scales import Scales
 _SETTLING, _MEASURED = 8, 4
 #: The scheme's error is told from a disagreement by steps so much shorter, up to so many times.
 _SHORTER, _MOST_SHORTENINGS = 4, 4
+#: A mode that changes by more in one of the case's steps is lost among the scheme's own.
+_MOST_CHANGE = 0.2
 #: Over a stride's span. Half or twice that takes up to a third more steps on the cylinder.
 _FIRST_POLE = 4
 #: `userchk` is shown a disturbance of this share of the fields, and may answer with so much of it.
@@ -104,25 +106,26 @@ class FactoredSearch:
         self, mode: Mode, adjoint: Complex, mass: Vector, tol: float | None
     ) -> tuple[Mode, str]:
         """The scheme's error in Δt is whatever part of a difference shorter steps remove."""
-        usual = CHECK_FACTOR * USUAL_TOLERANCE * max(self._rate, abs(mode.eigenvalue))
-        goal, dt, seen = tol or usual, self._spans.dt, list[complex]()
-        gaps, error = [math.inf], min(goal, usual) / CHECK_FACTOR
+        value, dt = mode.eigenvalue, self._spans.dt
+        usual = CHECK_FACTOR * USUAL_TOLERANCE * max(self._rate, abs(value))
+        goal = tol or usual
+        error, seen = min(goal, usual) / CHECK_FACTOR, list[complex]()
+        is_resolved = abs(value) * dt <= _MOST_CHANGE
         for shortenings in range(_MOST_SHORTENINGS + 1):
-            self._spans.use_dt(dt / _SHORTER**shortenings)
+            self._spans.use_dt(
+                (dt if is_resolved else _MOST_CHANGE / abs(value)) / _SHORTER**shortenings
+            )
             seen.append(self._evolved(mode, adjoint, mass, error))
-            gaps.append(abs(seen[-1] - mode.eigenvalue))
-            if gaps[-1] <= goal or not gaps[-1] <= gaps[-2] / 2:
+            if abs(seen[-1] - value) <= goal:
                 break
         self._spans.use_dt(dt)
-        gap = min(gaps)
+        nearest = min(seen, key=lambda own: abs(own - value))
+        gap, of_scheme = abs(nearest - value), seen[0] if is_resolved else None
         holds = gap <= max(goal, usual)
-        mode = replace(
-            mode, converged=holds, tolerance=error, checked_residual=gap, of_scheme=seen[0]
-        )
-        own, ours = (
-            format_eigenvalue(Mode(v, 0, True).to_json()) for v in (seen[0], mode.eigenvalue)
-        )
-        return mode, "" if holds else f"the case's own steps show {own} for its {ours}"
+        mode = replace(mode, converged=holds, tolerance=error, checked_residual=gap)
+        own, ours = (format_eigenvalue(Mode(v, 0, True).to_json()) for v in (nearest, value))
+        doubt = "" if holds else f"the case's own steps show {own} for its {ours}"
+        return replace(mode, of_scheme=of_scheme), doubt
 
     def _evolved(self, mode: Mode, adjoint: Complex, mass: Vector, error: float) -> complex:
         """The adjoint sees this mode alone, whatever else a restart stirs up."""
@@ -132,4 +135,5 @@ class FactoredSearch:
         except BlownUp:
             return complex(math.inf)
         before, after = (pair(adjoint, image, weights, self._shards) for image in images)
-        return cmath.log(after / (before or 1e-300) or 1e-300) / (_MEASURED * self._spans.dt)
+        value = cmath.log(after / (before or 1e-300) or 1e-300) / (_MEASURED * self._spans.dt)
+        return value if mode.angular_frequency else complex(value.real)
