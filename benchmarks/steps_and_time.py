@@ -1,9 +1,10 @@
-"""Steps and time of ready-built Nek5000 cases: our defaults, other flags, a release and nekStab.
+"""Steps and time of ready-built Nek5000 cases: our defaults, other flags, and nekStab.
 
-    python benchmarks/steps_and_time.py CASE... --flags '--stepping strides' --release old/nekboost
+    python benchmarks/steps_and_time.py CASE... --flags '--stepping strides'
+    python benchmarks/steps_and_time.py CASE --command 'eig --adjoint' --flags '--stepping stokes'
 
 Each CASE folder holds a built ./nek5000 and its inputs, and may set `tol` under [_NEKBOOST] in
-its .par. A release runs ./nek5000-old, built with its shim. If there is a subfolder `nekstab` with
+its .par. --release runs ./nek5000-old, built with its shim. If there is a subfolder `nekstab` with
 the same case built for nekStab's BoostConv, that is run too. Runs take turns in copies under
 --out, and one that is already there is not repeated. The table covers every run in --out.
 """
@@ -108,6 +109,7 @@ def table(runs: list[Run]) -> str:
 
 @click.command(help=__doc__)
 @click.argument("cases", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--command", default="run", show_default=True, help="With its own options.")
 @click.option("--flags", multiple=True, help="Also run with these flags.")
 @click.option("--release", help="Also run this other `nekboost` command.")
 @click.option("--solver", default="./nek5000", show_default=True, help="Or: 'mpirun -np 2 ...'.")
@@ -115,15 +117,17 @@ def table(runs: list[Run]) -> str:
 @click.option("--out", default="benchmark.out", type=click.Path(path_type=Path), show_default=True)
 def main(
     cases: tuple[Path, ...],
+    command: str,
     flags: tuple[str, ...],
     release: str,
     solver: str,
     max_steps: int,
     out: Path,
 ) -> None:
-    ours, limit = [sys.executable, "-m", "nekboost", "run"], ["--max-steps", str(max_steps)]
+    job, limit = shlex.split(command), ["--max-steps", str(max_steps)]
+    ours = [sys.executable, "-m", "nekboost", *job]
     commands = {DEFAULTS: ours, **{text: ours + shlex.split(text) for text in flags}}
-    commands |= {RELEASE: [*shlex.split(release), "run"]} if release else {}
+    commands |= {RELEASE: [*shlex.split(release), *job]} if release else {}
     for case in (path.resolve() for path in cases):
         if out.resolve().is_relative_to(case):
             raise click.BadParameter(f"it lies in the case {case}.", param_hint="--out")

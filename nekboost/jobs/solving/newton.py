@@ -1,6 +1,6 @@
 """The corrector on the factors of the solver's own Jacobian: when to renew them, and their shift.
 
-Newton's method is tried outright. Where that fails, each cycle solves one implicit Euler step, and
+Newton's method is tried outright from nearby. From far away, each cycle solves one implicit Euler step, and
 the steps grow as they prove easy. Where the case's own scheme then disagrees, the factors
 precondition its steps instead.
 """
@@ -29,6 +29,8 @@ _MOST_GROWTH, _LEAST_GROWTH, _RETREAT = 30, 1.5, 3
 _SMALL_MOVE, _NEAR, _ROUNDING = 0.1, 1e-4, 1e-7
 #: So many cycles without gaining a decade take as long as the next method would.
 _MOST_CYCLES = 60
+#: A first Newton step of this share is not taken: it could pass the steady state that is nearest.
+_FAR = 0.5
 _OBSTACLES = {
     "cyclic": "the case has cyclic faces",
     "skew": "the case has skew-symmetric advection",
@@ -109,7 +111,7 @@ class NewtonMethod(Method):
         if change is not None and self._is_done(residual, before):
             self.on_scheme, self.lowest = True, residual
             self._begin_cycle(point + change, renew=False)
-        elif change is None or corrector.point_is == "base" or is_slow(self._norms):
+        elif change is None or self._is_far or corrector.point_is == "base" or is_slow(self._norms):
             self._end_cycle(base, solved=False)
         elif self.shift and self._norms[-1] <= _SOLVED * self._norms[0]:
             self._end_cycle(base, solved=True)
@@ -184,6 +186,10 @@ class NewtonMethod(Method):
         return len(self._norms) > 1 and is_converged(residual, before, tol, self._monitor.rounding)
 
     @property
+    def _is_far(self) -> bool:
+        return not (self.shift or self.last_shift) and self._norms[0] > _FAR * self._field_size
+
+    @property
     def _field_size(self) -> float:
         return float(or_one(self.context.history.sizes)[0])
 
@@ -217,15 +223,10 @@ class NewtonMethod(Method):
             first = self.last_shift or self._relative_rate(base)
             self.growth = _LEAST_GROWTH if self.shift else self.growth
             self.shift = _RETREAT * self.shift or first
-        is_kept = self.on_scheme or (best is base and was_fresh)
-        import os
-
-        if os.environ.get("DBG"):
-            self.context.journal.note(
-                f"cycle {len(norms)} solved={solved} gain={min(norms) / norms[0]:.1e} move={move:.2g} res={self.lowest:.1e} next shift={self.shift:.2g}"
-            )
+        is_linear = solved and norms[1] < _SOLVED**3 * norms[0]
+        is_kept = self.on_scheme or is_linear or (best is base and was_fresh)
         self._begin_cycle(best, renew=not is_kept)
-        self._is_fresh = not self.on_scheme
+        self._is_fresh = not (self.on_scheme or is_linear)
 
     def _relative_rate(self, state: Vector) -> float:
         rates = self._map.jacobian.residual(state).rates / or_one(self.context.history.sizes)
