@@ -4,7 +4,7 @@
 
 The judge restarts the solver from the base flow, and builds a dense Jacobian from central
 differences of the whole residual. It uses no element block, no factors and no Krylov method.
-Where a scheme whose steady state depends on Δt disagrees with its Jacobian, the problem is left out.
+A problem is left out if its steady state depends on Δt and its scheme disagrees with its Jacobian.
 The exit code is 1 if a mode is missing, or further off than its uncertainty and the judge's.
 A problem that has its result in OUT is not repeated.
 """

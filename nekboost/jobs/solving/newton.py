@@ -1,7 +1,7 @@
 """The corrector on the factors of the solver's own Jacobian: when to renew them, and their shift.
 
-Newton's method is tried outright from nearby. From far away, each cycle solves one implicit Euler step, and
-the steps grow as they prove easy. Where the case's own scheme then disagrees, the factors
+Newton's method is tried outright from nearby. From far away, each cycle solves one implicit Euler
+step, and the steps grow as they prove easy. Where the case's own scheme then disagrees, the factors
 precondition its steps instead.
 """
 
