@@ -1,9 +1,14 @@
 #!/bin/bash
 #SBATCH --nodes=1 --ntasks-per-node=32 --time=12:00:00
 #SBATCH --signal=B:USR1@600 --requeue --open-mode=append
-out=nekboost.out
+out=$(sed -n '/\[_nekboost]/I,/\[[a-z]/I s/^ *out *= *\([^ #]*\).*/\1/Ip' ./*.par 2>/dev/null | tr -d '\r')
+for word; do  # as for nekboost, a flag wins over the .par
+    case $before,$word in --out,*) out=$word ;; *,--out=*) out=${word#*=} ;; esac
+    before=$word
+done
+out=${out:-nekboost.out}
 
-nekboost "${@:-run}" --resume --out "$out" -- srun --kill-on-bad-exit ./nek5000 &
+nekboost "${1:-run}" --resume --out "$out" "${@:2}" -- srun --kill-on-bad-exit ./nek5000 &
 server=$!
 
 trap 'warned=1; kill -USR1 $server' USR1  # the time limit is near

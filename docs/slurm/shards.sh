@@ -1,11 +1,16 @@
 #!/bin/bash
 #SBATCH --nodes=16 --ntasks-per-node=64 --time=12:00:00
 #SBATCH --signal=B:USR1@600 --requeue --open-mode=append
-out=nekboost.out
+out=$(sed -n '/\[_nekboost]/I,/\[[a-z]/I s/^ *out *= *\([^ #]*\).*/\1/Ip' ./*.par 2>/dev/null | tr -d '\r')
+for word; do  # as for nekboost, a flag wins over the .par
+    case $before,$word in --out,*) out=$word ;; *,--out=*) out=${word#*=} ;; esac
+    before=$word
+done
+out=${out:-nekboost.out}
 export SLURM_EXPORT_ENV=ALL  # else sbatch --export=NONE holds for srun too
 
 srun --overlap --ntasks="$SLURM_NNODES" --ntasks-per-node=1 \
-    nekboost "${@:-serve}" --sharded --resume --out "$out" --wait 20m &
+    nekboost "${1:-serve}" --sharded --resume --out "$out" --wait 20m "${@:2}" &
 server=$!
 NEKBOOST_CONNECTION=$out/connection NEKBOOST_WAIT=1200 \
     srun --overlap --kill-on-bad-exit ./nek5000 || { sleep 10; kill -USR1 $server; } &

@@ -15,12 +15,14 @@ from nekboost.acceleration.space import NonFiniteResidual, all_finite, length
 
 Status = Literal["converged", "max_steps", "diverged"]
 
+_GROWN = 1e3
 _MESSAGES = {
     "converged": "The residual met the tolerance.",
     "max_steps": "The residual did not meet the tolerance within max_steps. Raise max_steps or "
     "the window, or loosen the tolerance if the history has levelled off near round-off.",
-    "diverged": "The iteration reached NaN or infinity. Start closer to the solution, or try a "
-    "step_length below 1 or a later start.",
+    "diverged": "The iteration reached NaN, infinity, or values so large that a step is lost in "
+    "their rounding. See that there is a fixed point; start closer to it, or try a step_length "
+    "below 1 or a later start.",
 }
 
 
@@ -82,7 +84,7 @@ def solve(
         raise ValueError("x0 must hold at least one number, and no NaN or infinity")
 
     history: list[float] = []
-    best, smallest = x, math.inf
+    start, best, smallest = x, x, math.inf
     status: Status = "diverged"
     while all_finite(arguments.flat(x)):
         residual = _residual(step, x)
@@ -94,9 +96,11 @@ def solve(
             callback(len(history) - 1, x.copy(), size)
         if not (math.isfinite(size) and all_finite(arguments.flat(residual))):
             break
+        converged = size <= (goal := max(tol, rtol * history[0]))
+        if converged and _is_lost_in_rounding(step, x, start, goal):
+            break
         if size < smallest:
             best, smallest = x, size
-        converged = size <= max(tol, rtol * history[0])
         if converged or len(history) > max_steps:
             status = "converged" if converged else "max_steps"
             break
@@ -106,6 +110,18 @@ def solve(
         except NonFiniteResidual:
             break
     return Result(best, status, smallest, len(history) - 1, np.array(history), accelerator.rejected)
+
+
+def _is_lost_in_rounding(
+    step: Callable[[NDArray[Any]], ArrayLike], x: NDArray[Any], start: NDArray[Any], tol: float
+) -> bool:
+    """Whether entries have grown until they cannot resolve `tol`, and the map ignores them."""
+    spacing = np.spacing(np.abs(x))
+    grown = (spacing > tol) & (np.abs(x) > _GROWN * np.abs(start))
+    if not grown.any():
+        return False
+    answer = _residual(step, np.asarray(x + grown * x / _GROWN))
+    return bool((np.abs(answer) <= 2 * spacing)[grown].all())
 
 
 def _residual(step: Callable[[NDArray[Any]], ArrayLike], x: NDArray[Any]) -> NDArray[Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nekboost.acceleration import arguments
+from nekboost.functions.messages import in_python_terms
 from nekboost.functions.modes import mode_request
 from nekboost.functions.solver import FunctionSolver, Step
 from nekboost.jobs.branch.job import Branch, Route
@@ -138,7 +139,7 @@ def _follow(solver: FunctionSolver, kind: type[Branch], route: Route) -> Diagram
                 end = job.run()
             except RunEnded as early:
                 end = early
-        status, message = end.status.label, str(end)
+        status, message = end.status.label, in_python_terms(str(end))
     figures = job.figures()
     points = figures["points"]
     leading = [(point["modes"] or [{}])[0] for point in points]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nekboost.acceleration import arguments
+from nekboost.functions.messages import in_python_terms
 from nekboost.functions.solver import FunctionSolver
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, verdict
@@ -76,7 +77,7 @@ def eigenmodes(
             job.find_direct()
         except RunEnded as end:
             solver.lift_limit()
-            return _spectrum(solver, job.estimates(), end.status.label, str(end))
+            return _spectrum(solver, job.estimates(), end.status.label, in_python_terms(str(end)))
     return _spectrum(solver, job.direct, "converged", verdict(job.direct))
 
 

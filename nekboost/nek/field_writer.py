@@ -9,6 +9,7 @@ import numpy as np
 
 from nekboost.nek.field import Field
 from nekboost.nek.field_header import BYTE_ORDER_MARK, HEADER_BYTES, FieldHeader
+from nekboost.storage.series import end_series
 
 
 def header_text(header: FieldHeader) -> bytes:
@@ -80,5 +81,7 @@ def _new_file(path: Path) -> Iterator[BinaryIO]:
 def write_series(folder: Path, name: str, field: Field, word_size: int | None = None) -> None:
     """Write NAME0.f00001 and the NAME.nek5000 index through which viewers open it."""
     write_field(folder / f"{name}0.f00001", field, word_size)
+    if (word_size or field.word_size) == 8:
+        return end_series(folder, name, 1)
     with (folder / f"{name}.nek5000").open("x", encoding="utf-8") as index:
         index.write(f"filetemplate: {name}%01d.f%05d\nfirsttimestep: 1\nnumtimesteps: 1\n")

@@ -160,6 +160,8 @@ class Eig(Analysis):
                     state, "wavemaker", number, True
                 )
         self._rows = rows
+        if not adjoints:
+            self.recorder.drop_fields("adjoint_re", "adjoint_im", "wavemaker")
         if all(mode.converged for mode in modes):
             self.recorder.milestone()
 

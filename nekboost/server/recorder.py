@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from nekboost.maps.steps import Steps
 from nekboost.server.session import Session
 from nekboost.state.messages import Order, Vector
-from nekboost.storage import checkpoint, records
+from nekboost.storage import checkpoint, records, series
 from nekboost.storage.checkpoint import Checkpoint, Snapshot
 
 #: What a job has to keep. It is asked whether it may leave out what only saves time.
@@ -100,6 +101,10 @@ class Recorder:
         if not brief:
             self.note(f"checkpoint {self.path}")
 
+    def drop_fields(self, *stems: str) -> None:
+        for stem in stems:
+            self._shards.by_leader(partial(series.end_series, self.folder, stem, 0))
+
     def write_field(self, state: Vector, stem: str, number: int, as_scalar: bool = False) -> str:
         """Returns the file's name. Its time is its number, by which viewers order a series."""
         session, layout = self._session, self._session.layout
@@ -109,16 +114,14 @@ class Recorder:
                 self.folder / name, state[: layout.size_of(layout.description.with_role("field"))]
             )
             return name
-        name, driver = f"{stem}0.f{number:05d}", session.driver
+        name, driver = series.file_name(stem, number), session.driver
         driver.load(state, clock=(number, *self._strides.clock[1:]))
         driver.execute(Order(field_prefix=session.fields.prefix, as_scalar=as_scalar))
         driver.ask(clock=self._strides.clock)
 
         def place() -> None:
             shutil.move(session.fields.collect(), self.folder / name)
-            count = len(list(self.folder.glob(f"{stem}0.f*")))
-            series = f"filetemplate: {stem}%01d.f%05d\nfirsttimestep: 1\nnumtimesteps: {count}\n"
-            (self.folder / f"{stem}.nek5000").write_text(series)
+            series.end_series(self.folder, stem, number)
 
         self._shards.by_leader(place)
         return name

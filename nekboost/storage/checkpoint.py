@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -73,10 +74,12 @@ def _write_array(path: Path, array: NDArray[Any]) -> None:
 
 def save(out: Path, snapshot: Snapshot, layout: Layout, shards: Shards, field: Path | None) -> Path:
     """Moves `field` into the checkpoint. Until the last rename, no reader sees any of it."""
-    partial = out / FOLDER / "partial"
+    # Another node's NFS cache may still take a name that was used for the checkpoint before.
+    partial = out / FOLDER / shards.by_leader(lambda: f"partial-{secrets.token_hex(6)}")
 
     def prepare() -> None:
-        shutil.rmtree(partial, ignore_errors=True)
+        for abandoned in partial.parent.glob("partial*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
         partial.mkdir(parents=True)
 
     def write_own() -> dict[str, int]:

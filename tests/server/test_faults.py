@@ -183,7 +183,7 @@ def test_a_full_disk(case):
     assert_ends(case, server, Status.WRITE_FAILED, "Free some space")
     assert_ends(case, solver, Status.WRITE_FAILED, "Free some space")
     assert newest_step(case) >= 100
-    assert not (case.out / "checkpoints/partial").exists()
+    assert not any(case.out.glob("checkpoints/partial*"))
 
 
 def test_a_field_file_cut_short_is_no_base_flow(case):

@@ -116,10 +116,13 @@ class Branch(Saved):
         if first is None or again is None or changed is None:
             return
         if norm(changed - again) <= 10 * norm(again - first) + ROUNDING * linear.sizes[0]:
+            where = ", as in userf or userchk, and rebuild" * (
+                family.layout.description.kind == "nek5000"
+            )
             raise NekboostError(
                 f"changing {route.name} from {route.start:g} to {other:g} has no effect on the "
-                "solver. The case does not use it, or reads it only at start-up: have it read the "
-                "value at every step, as in userf or userchk, and rebuild."
+                "solver. It does not use the value, or reads it only at start-up: have it read the "
+                f"value at every step{where}."
             )
 
     def run(self) -> RunEnded:
