@@ -22,7 +22,7 @@ c-----------------------------------------------------------------------
       subroutine nekboost_say_hello
       integer, parameter :: points = lx1*ly1*lz1
       real, allocatable :: centres(:,:)
-      character(64) refusal, able, label
+      character(96) refusal, able, label
       integer e, launch(1)
 
       refusal = ' '
@@ -50,9 +50,10 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('writes_fields',.true.)
       call nb_put_logical('fixed_dt',nb_fixed_dt)
       call nb_put_logical('oifs',ifchar)
+      call nb_put_logical('swirl',ifaxis .and. ifaziv)
       call nb_put_logical('dt_free',filterType.ne.1 .and. .not.ifchar
      $   .and. .not.(ifsplit .and. ifflow))
-      able = '"renew","set","adjoint"'
+      able = '"renew","set","adjoint","residual"'
 c     After step 0, Nek5000 has fixed the length of its loop, and no
 c     longer tells whether its time step is fixed.
       if (istep.eq.0) able = trim(able)//',"endless","stokes"'

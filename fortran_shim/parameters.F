@@ -6,6 +6,11 @@ c     read the copies in param.
       integer slot
 
       if (name.eq.'viscosity') then
+c        Swirl is the first scalar, and diffuses by its conductivity.
+         if (ifaxis .and. ifaziv) then
+            cpfld(2,1) = value*(cpfld(2,1)/cpfld(1,1))
+            param(8) = cpfld(2,1)
+         endif
          cpfld(1,1) = value
          param(2) = value
       elseif (name.eq.'conductivity') then

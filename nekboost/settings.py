@@ -23,7 +23,12 @@ def _option(
 @dataclass(frozen=True)
 class Settings:
     tol: float = _option(
-        1e-8, parse.real, "X", "Residual to reach; for Nek5000, the volume RMS of du/dt.", kept=True
+        1e-8,
+        parse.real,
+        "X",
+        "Residual to reach; for Nek5000, the volume RMS of du/dt. "
+        "If unset, it follows the flow's units.",
+        kept=True,
     )
     method: str = _option(
         "robust", parse.word, "robust|classical|none", "none is plain time marching.", kept=True
@@ -96,6 +101,8 @@ class Settings:
     )
     #: Names set on purpose, even if to their default, which a checkpoint must not override.
     given: frozenset[str] = frozenset()
+    #: Whether `tol` is relative to the flow's own scales; None if that is so only for its default.
+    relative: bool | None = None
     #: Where each setting was written, unless it was a flag.
     places: Mapping[str, str] = field(default_factory=dict, compare=False)
 
@@ -140,6 +147,11 @@ class Settings:
         return next((name for name, holds in conflicts.items() if holds), "")
 
     @property
+    def is_relative(self) -> bool:
+        is_default = "tol" not in self.given and self.tol == OPTIONS["tol"].default
+        return is_default if self.relative is None else self.relative
+
+    @property
     def leaves_stepping_open(self) -> bool:
         """A command that tunes the paper's iteration gets that one, unless it says otherwise."""
         tuned = (self.stepping, self.method, self.every, self.step_length, self.inner_tolerances)
@@ -159,7 +171,10 @@ class Settings:
         return cls(**{**defaults, **given}, given=frozenset(given))
 
     def to_json(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in OPTIONS} | {"out": str(self.out)}
+        return {name: getattr(self, name) for name in OPTIONS} | {
+            "out": str(self.out),
+            "relative": self.is_relative,
+        }
 
     def inherit(self, stored: Mapping[str, Any]) -> "Settings":
         """These settings, with what was left unset taken from an earlier run's."""
@@ -180,6 +195,8 @@ class Settings:
             and name not in self.given
             and getattr(self, name) == option.default
         }
+        if "tol" in unset:
+            unset["relative"] = stored.get("relative", False)
         return replace(self, **unset)
 
 

@@ -43,8 +43,8 @@ def dense_jacobian(solver: str, folder: Path) -> tuple[Vector, Vector]:
             return driver.inquire(Order(state=state, residual=True))
 
         mass = unknowns.numbering.assemble(unknowns.slot_mass(residual(base)[2]))
-        sizes = np.bincount(unknowns.field_of, np.abs(unknowns.from_state(base)))
-        sizes /= np.maximum(np.bincount(unknowns.field_of), 1)
+        sums = np.bincount(unknowns.field_of, np.abs(unknowns.from_state(base)))
+        sizes = sums / np.maximum(np.bincount(unknowns.field_of), 1)
         # The residual is quadratic, so that differences may be long.
         steps = np.where(sizes > 1e-9, sizes, 1.0)[unknowns.field_of]
         matrix = np.zeros((unknowns.size, unknowns.size))

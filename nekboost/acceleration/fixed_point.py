@@ -13,13 +13,15 @@ from nekboost.acceleration.boostconv import BoostConv
 from nekboost.acceleration.rows import Array
 from nekboost.acceleration.space import NonFiniteResidual, all_finite, length
 
-Status = Literal["converged", "max_steps", "diverged"]
+Status = Literal["converged", "max_steps", "diverged", "stalled"]
 
-_GROWN = 1e3
+_GROWN, _PATIENCE = 1e3, 50
 _MESSAGES = {
     "converged": "The residual met the tolerance.",
     "max_steps": "The residual did not meet the tolerance within max_steps. Raise max_steps or "
     "the window, or loosen the tolerance if the history has levelled off near round-off.",
+    "stalled": "The residual has reached the rounding errors of a map with fewer than 64 bits. "
+    "Loosen the tolerance, or give the map more precision.",
     "diverged": "The iteration reached NaN, infinity, or values so large that a step is lost in "
     "their rounding. See that there is a fixed point; start closer to it, or try a step_length "
     "below 1 or a later start.",
@@ -87,7 +89,7 @@ def solve(
     start, best, smallest = x, x, math.inf
     status: Status = "diverged"
     while all_finite(arguments.flat(x)):
-        residual = _residual(step, x)
+        residual, precision = _residual(step, x)
         if residual.dtype != x.dtype:  # the map has left the real line, and the history with it
             x, accelerator = x.astype(residual.dtype), BoostConv(**options)
         size = float(norm(residual)) if norm else length(arguments.flat(residual))
@@ -103,6 +105,14 @@ def solve(
             best, smallest = x, size
         if converged or len(history) > max_steps:
             status = "converged" if converged else "max_steps"
+            break
+        is_rounding = smallest <= 4 * precision * length(arguments.flat(best))
+        if (
+            is_rounding
+            and precision > np.finfo(float).eps
+            and len(history) > _PATIENCE + np.argmin(history)
+        ):
+            status = "stalled"
             break
         try:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -120,11 +130,14 @@ def _is_lost_in_rounding(
     grown = (spacing > tol) & (np.abs(x) > _GROWN * np.abs(start))
     if not grown.any():
         return False
-    answer = _residual(step, np.asarray(x + grown * x / _GROWN))
+    answer, _ = _residual(step, np.asarray(x + grown * x / _GROWN))
     return bool((np.abs(answer) <= 2 * spacing)[grown].all())
 
 
-def _residual(step: Callable[[NDArray[Any]], ArrayLike], x: NDArray[Any]) -> NDArray[Any]:
+def _residual(
+    step: Callable[[NDArray[Any]], ArrayLike], x: NDArray[Any]
+) -> tuple[NDArray[Any], float]:
+    """And the relative precision of what the map returns."""
     returned = step(x.copy())
     if returned is None:
         raise ValueError("step returned None; it must return the next iterate")
@@ -132,4 +145,5 @@ def _residual(step: Callable[[NDArray[Any]], ArrayLike], x: NDArray[Any]) -> NDA
     if image.shape != x.shape:
         raise ValueError(f"step returned shape {image.shape} for an iterate of shape {x.shape}")
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(image - x)
+        kind = np.asarray(returned).dtype
+        return np.asarray(image - x), float(np.finfo(kind).eps) if kind.kind in "fc" else 0.0

@@ -63,16 +63,26 @@ class KrylovSchur:
         self.projection, self.restarts = np.zeros((1, 0)), 0
         self._rows[0] = vector / self._length(vector)
 
-    def tell(self, image: Array) -> None:
+    def split(self, vector: Array) -> tuple[Array, float, Array]:
+        """Its parts along the rows, the length of what is left, and that as a unit vector."""
         known, measured = self.rows, self._weights.size
-        rest, column = image.copy(), np.zeros(len(known))
+        rest, column = vector.copy(), np.zeros(len(known))
         for _ in range(2):
             part = self._reduce(known[:, :measured] @ (self._weights * rest[:measured]))
             rest -= part @ known
             column += part
         length = self._length(rest)
         length *= length > _INVARIANT * np.linalg.norm(column)
-        self._rows[len(known)] = rest / length if length else 0.0
+        return column, length, rest / length if length else 0.0 * rest
+
+    def lock(self, least: float, vector: Array) -> None:
+        """Takes the values above this modulus as exact, and goes on from a vector of `split`."""
+        form, basis, kept = self._schur(least)
+        self._keep(form, basis, kept, vector)
+        self.projection[-1] = 0.0
+
+    def tell(self, image: Array) -> None:
+        column, length, self._rows[self.columns + 1] = self.split(image)
         self.projection = np.pad(self.projection, ((0, 1), (0, 1)))
         self.projection[:, -1] = [*column, length]
         if self.columns == self.window and length:
@@ -93,16 +103,21 @@ class KrylovSchur:
         ]
         return sorted(pairs, key=lambda pair: -abs(pair.value))
 
-    def condition(self, ritz: Ritz) -> float:
-        """By how many times an error in the images moves this value, as far as the basis shows."""
+    def sensitivity(self, ritz: Ritz) -> Complex:
+        """How an error along each row moves this value. Its length is the condition number."""
         values, left, right = linalg.eig(self.projection[:-1], left=True)
         k = np.argmin(np.abs(values - ritz.value))
         # A double value moves by the root of an error, and not without bound.
-        return 1 / max(float(abs(np.vdot(left[:, k], right[:, k]))), np.finfo(float).eps ** 0.5)
+        pairing = max(float(abs(np.vdot(left[:, k], right[:, k]))), np.finfo(float).eps ** 0.5)
+        return np.asarray(left[:, k] / pairing, complex)
 
     def combine(self, ritz: Ritz) -> Complex:
         rows, weights = self._rows[: self.columns], ritz.coefficients
         return weights.real.copy() @ rows + 1j * (weights.imag.copy() @ rows)
+
+    def image(self, ritz: Ritz) -> Array:
+        """Of the real part of its vector, as the basis has it."""
+        return (self.projection @ ritz.coefficients.real) @ self.rows
 
     def _length(self, vector: Array) -> float:
         measured = vector[: self._weights.size]
@@ -110,19 +125,28 @@ class KrylovSchur:
 
     def _restart(self) -> None:
         """Keeps the Schur vectors of the larger half of the Ritz values."""
-        square, last = self.projection[:-1], self.projection[-1]
+        square = self.projection[:-1]
         moduli = np.sort(np.abs(linalg.eigvals(square)))[::-1]
         # The cut lies in a gap, so that rounding cannot move a value across it.
         middle = np.arange(max(self.window // 2 - 1, 1), min(self.window // 2 + 3, self.window))
         cut = middle[np.argmax(moduli[middle - 1] - moduli[middle])]
         least = (moduli[cut - 1] + moduli[cut]) / 2
-        form, basis, kept = linalg.schur(square, sort=lambda re, im: np.hypot(re, im) > least)
+        form, basis, kept = self._schur(least)
         if not 0 < kept < self.window:  # all have one modulus
             form, basis = linalg.schur(square)
             kept = int(cut) - bool(form[cut, cut - 1])
+        self._keep(form, basis, kept, self.vector)
+        self.restarts += 1
+
+    def _schur(self, least: float) -> tuple[Array, Array, int]:
+        form, basis, kept = linalg.schur(
+            self.projection[:-1], sort=lambda x, y: np.hypot(x, y) > least
+        )
+        return form, basis, kept
+
+    def _keep(self, form: Array, basis: Array, kept: int, vector: Array) -> None:
         mixing = np.ascontiguousarray(basis[:, :kept].T)
         for block in blocks(self._rows.shape[1], block_length(2 * self.window)):
-            self._rows[:kept, block] = mixing @ self._rows[: self.window, block]
-        self._rows[kept] = self._rows[self.window]
-        self.projection = np.vstack([form[:kept, :kept], mixing @ last])
-        self.restarts += 1
+            self._rows[:kept, block] = mixing @ self._rows[: self.columns, block]
+        self._rows[kept] = vector
+        self.projection = np.vstack([form[:kept, :kept], mixing @ self.projection[-1]])

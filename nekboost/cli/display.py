@@ -35,8 +35,12 @@ def _line(summary: dict[str, Any]) -> str:
         )
     return (
         f"step {summary['steps']}  residual {_number(summary['residual'])}  "
-        f"best {_number(summary.get('best_residual'))}  tol {summary['settings']['tol']:g}"
+        f"best {_number(summary.get('best_residual'))}  tol {_tol(summary):.3g}"
     )
+
+
+def _tol(summary: dict[str, Any]) -> float:
+    return float(summary.get("tol") or summary["settings"]["tol"])
 
 
 def _number(value: float | None) -> str:
@@ -71,7 +75,7 @@ class _Bar(Observer):
             )
 
     def progress(self, summary: dict[str, Any]) -> None:
-        best, tol = summary.get("best_residual", math.inf), summary["settings"]["tol"]
+        best, tol = summary.get("best_residual", math.inf), _tol(summary)
         if progress := summary.get("progress"):
             best, tol = progress["residual"], progress["tol"]
             if progress["of"] != self._stage:
@@ -113,6 +117,8 @@ def show_summary(summary: dict[str, Any]) -> None:
     if "stride" in summary:
         solver, coupling = summary["solver_seconds"], summary["coupling_seconds"]
         _say(f"  {_duration(solver)} in the solver, {_duration(coupling)} in coupling")
+    if (error := summary.get("relative_error")) is not None and not math.isnan(error):
+        _say(f"  the base flow's relative error is about {error:.0e}")
     for warning in summary.get("warnings", ()):
         _say(f"  WARNING: {warning}")
     labels = {"base_flow": "base flow", "best_field": "best field (NOT converged)"}

@@ -30,7 +30,9 @@ def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:
     elif adjoint := mode.get("adjoint"):
         gaps = (adjoint[name] - mode[name] for name in ("growth_rate", "angular_frequency"))
         row["adjoint differs by"] = f"{math.hypot(*gaps):.1e}"
-    return row | {"": "" if mode["converged"] else "NOT converged"}
+    return row | {
+        "": "neutral" * mode.get("neutral", False) if mode["converged"] else "NOT converged"
+    }
 
 
 def _point_row(name: str, point: dict[str, Any]) -> dict[str, str]:

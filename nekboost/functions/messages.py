@@ -5,7 +5,6 @@ import re
 _SENTENCES = {
     "Continue with --resume and a higher limit": "Raise it",
     "`nekboost run` converges from that field": "`solve` converges from that state",
-    "`nekboost branch --eig --count 2`": "`branch` with eig=True and count=2",
     "`nekboost branch --eig`": "`branch` with eig=True",
     "The case's time step may be too long there, or": "The step may be unstable there, or",
     "Lower its time step": "See that the step is smooth there",

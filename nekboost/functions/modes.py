@@ -16,6 +16,8 @@ from nekboost.jobs.modes.mode import Mode, verdict
 from nekboost.jobs.modes.search import Request, shortest_window, usual_window
 from nekboost.outcomes import RunEnded
 
+_UNLIKE = 100
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -75,10 +77,15 @@ def eigenmodes(
     with np.errstate(over="ignore", invalid="ignore"):
         try:
             job.find_direct()
+            modes, status, message = job.direct, "converged", verdict(job.direct)
         except RunEnded as end:
             solver.lift_limit()
-            return _spectrum(solver, job.estimates(), end.status.label, in_python_terms(str(end)))
-    return _spectrum(solver, job.direct, "converged", verdict(job.direct))
+            modes, status, message = job.estimates(), end.status.label, in_python_terms(str(end))
+    is_clear = status == "converged" and abs(modes[0].growth_rate) > modes[0].uncertainty
+    sizes = np.abs(solver.base[solver.base != 0])
+    if not is_clear and weights is None and sizes.size and sizes.max() > _UNLIKE * sizes.min():
+        message += " If the unknowns have unlike units, give weights of 1/size² for them."
+    return _spectrum(solver, modes, status, message)
 
 
 def mode_request(count: int, tol: float | None, basis: int | None) -> Request:

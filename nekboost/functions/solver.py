@@ -42,11 +42,12 @@ class FunctionSolver:
         self._max_steps = arguments.whole_number("max_steps", max_steps, 1)
         self._weights, self.calls = weights, 0
         self._state: Vector = np.empty(0)
+        self._precision = 0.0
 
     def converge(self) -> Result:
         """The steady state near x0. Only now is it known whether the state is complex."""
         result = solve(
-            lambda x: self._step(x, self._value),
+            self._first_steps,
             self._like,
             tol=self.tol,
             max_steps=self._max_steps,
@@ -65,11 +66,18 @@ class FunctionSolver:
             mass_points=mass.size,
             capabilities=["set"],
             time_step=self._dt,
+            precision=self._precision,
         )
         self.layout = Layout(description, np.ones(1, int), np.ones(1, bool), np.zeros((1, 3)), mass)
         self.norms = Scales(self.layout, Shards(), self.tol)
         self.spans = Spans(Strides(Driver(self), description), description, self)
         return result
+
+    def _first_steps(self, x: NDArray[Any]) -> ArrayLike:
+        image = self._step(x, self._value)
+        if (kind := np.asarray(image).dtype).kind in "fc" and np.finfo(kind).bits < 64:
+            self._precision = float(np.finfo(kind).eps)
+        return image
 
     def shaped(self, state: Vector) -> NDArray[Any]:
         return np.array(state).view(self._like.dtype).reshape(self._like.shape)

@@ -113,8 +113,11 @@ class Subspaces:
             miss = blocks.apply(fields, transposed) - value * blocks.mass * fields
             change = self._factors.solve(miss, transposed)
             whole.append(fields + (change if value.imag else change.real) * (blocks.mass == 0))
-            error = np.linalg.norm(resolvent.vector(change, transposed)) / np.linalg.norm(vector)
-            errors.append(float(error))
+            # Within the subspace it is no error of the shape, and the near shift would magnify it.
+            rest, _ = without(
+                self._left if transposed else self._right, resolvent.vector(change, transposed)
+            )
+            errors.append(float(np.linalg.norm(rest) / np.linalg.norm(vector)))
         direct, mass = whole[0], blocks.mass
         largest = direct[np.argmax(mass * np.abs(direct) ** 2)]
         direct = direct * (abs(largest) / largest) / np.sqrt(mass @ np.abs(direct) ** 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
+from nekboost.settings import Settings
 from nekboost.state.messages import DT, FIRST_RESIDUAL, Vector
 from nekboost.state.saved import Saved
 from nekboost.state.scales import LEAST_VARIATION, Scales, WorkingSizes, or_one
@@ -22,6 +23,8 @@ _RUNAWAY, _GROWN = 1e6, 100
 _EXPLOSIVE = 0.01
 #: Changes per step below this share of a field's level are rounding errors, which never level off.
 ROUNDING = 1e-13
+#: A relative tolerance stays so many times above them, or a slow flow could not meet it.
+_LEAST_GOAL = 100
 #: A fluid at rest takes so many steps to cross the domain, or a Stokes step would have no length.
 LONGEST_CROSSING = 1.6e5
 
@@ -39,8 +42,13 @@ class Monitor(Saved):
     levels: Sequence[float] = ()
     top_levels: Sequence[float] = ()
     first_levels: Sequence[float] = ()
+    #: For a relative tolerance, the residual that each field must reach.
+    goals: Sequence[float] = ()
 
-    def __init__(self, norms: Scales, scheme: Strides) -> None:
+    def __init__(self, norms: Scales, scheme: Strides, settings: Settings) -> None:
+        self._tol = settings.tol
+        #: The tolerance follows the flow's own scales.
+        self.is_relative = settings.is_relative and norms.layout.description.kind == "nek5000"
         self.norms, self._scheme, self.working = norms, scheme, WorkingSizes(~norms.is_scalar)
         #: The chord of the last stride's path, and its length, relative to the fields' sizes.
         self.shape = 0.0, 0.0
@@ -61,15 +69,48 @@ class Monitor(Saved):
         return self.working.follow(self.norms.measure(state, None).sizes)
 
     def measure(self, state: Vector) -> None:
+        pressure = self.norms.pressure_rate(state) if self.is_relative else 0.0
+        if self.is_relative:
+            self.norms.tol = _LEAST_GOAL * ROUNDING * pressure
         sizes, levels, changes = self.norms.measure(state, self._scheme.anchor)
         self.sizes, self.levels = sizes.tolist(), levels.tolist()
         self.top_levels = np.maximum(levels, self.top_levels or 0.0).tolist()
         first = np.array(self.first_levels or 0.0)
         self.first_levels = np.where(first > 0, first, levels).tolist()
         self.residual = self.residual_under(self.sizes)
+        self.goals = self._goals(pressure) if self.is_relative else ()
         relative = 1 / or_one(self.working.follow(sizes))
         path = np.multiply(self.path or 0.0, relative)
         self.shape = float(np.linalg.norm(changes * relative)), float(np.linalg.norm(path))
+
+    def _goals(self, pressure: float) -> Sequence[float]:
+        """A field changes by `tol` of its size while the flow crosses an element.
+
+        It is no looser than `tol` itself unless rounding demands, nor tighter than that allows.
+        """
+        sizes, rounding = (
+            np.array(self.sizes),
+            np.array(self.levels) / (self._scheme.dt or math.inf),
+        )
+        speed = 0.0
+        if self.norms.names[0] == "velocity":
+            # A flow that comes to rest is judged by a share of what it was.
+            speed = sizes[0] = max(self.levels[0], _VANISHING * self.top_levels[0])
+            rounding[0] = speed / (self._scheme.dt or math.inf) + pressure
+        rounding *= ROUNDING * self.factors
+        wanted = self._tol * speed / self.norms.cell * sizes * self.factors
+        loosest = np.maximum(self._tol, 3 * _LEAST_GOAL * rounding)
+        goals = np.clip(wanted, _LEAST_GOAL * rounding, loosest)
+        return list(np.where(goals > 0, goals, goals.max() or self._tol).tolist())
+
+    @property
+    def tol(self) -> float:
+        """The residual at which every field meets its goal, if their rates fall together."""
+        if not (self.is_relative and self.goals):
+            return self._tol
+        residuals = self.factors * (self.rates or 0.0)
+        excess = np.max(residuals / self.goals)
+        return float(residuals.max() / excess) if 0 < excess < math.inf else min(self.goals)
 
     def return_to(self, residual: float, sizes: Sequence[float]) -> None:
         """The run goes on from an earlier state."""

@@ -25,8 +25,8 @@ class Linear(Protocol):
     def require(self, share: float) -> None:
         """Over a stride, products are to be linear to this share."""
 
-    def noise(self) -> Vector:
-        """A disturbance with a share of every mode, always the same."""
+    def noise(self, draw: int = 0) -> Vector:
+        """A disturbance with a share of every mode, always the same for one draw."""
 
     def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
         """`error` is allowed in the rate of a unit vector. `other_way` shares no error with it."""

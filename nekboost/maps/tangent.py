@@ -11,13 +11,13 @@ from nekboost.maps.spans import Spans
 from nekboost.maps.strides import LONG_STRIDE, LONGEST_STRIDE, POINTS_PASSED, SHARE_OF_CROSSING
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.description import REBUILD, Description
-from nekboost.state.messages import Vector
+from nekboost.state.messages import Order, Vector
 from nekboost.state.noise import noise
 from nekboost.state.scales import Scales, or_one
 
 #: A disturbance's share of the fields' size. A one-sided difference errs by a few times its own,
 #: over a stride. Where less is asked for, a central one takes two runs.
-_ONE_SIDED, _CENTRAL = 1e-6, 3e-5
+_ONE_SIDED, _CENTRAL, _OTHER_SIZE = 1e-6, 3e-5, 1.618
 #: No solver resolves a smaller change in a step.
 _ROUNDING = 1e-14
 #: The linear solver is also given what userf and userbc mean for the base flow. Beside a
@@ -80,7 +80,11 @@ class Tangent:
         self.natural_stride = natural_stride(norms, speed, spans.dt, cfl) if past else 0
         self.sizes = self._own_units(disturbance_sizes(norms, base, spans.dt, cfl))
         self.weights = norms.weights(self.sizes.tolist())
-        self._central = False
+        self._central, self.closed = False, layout.description.closed
+        carried = [block.name for block in layout.description.with_role("carried")]
+        self._pressures = [
+            layout.spans[b.name] for b in layout.description.blocks if {b.name, b.of} & {*carried}
+        ]
         self._references: dict[tuple[int, float], tuple[float, Vector]] = {}
 
     @property
@@ -91,11 +95,11 @@ class Tangent:
         return sizes
 
     def require(self, share: float) -> None:
-        self._central = share < _ONE_SIDED
+        self._central = share < _ONE_SIDED or bool(self._layout.description.precision)
 
-    def noise(self) -> Vector:
+    def noise(self, draw: int = 0) -> Vector:
         sizes = dict(zip(self._norms.names, self.sizes, strict=True))
-        return self.without_past(noise(self._layout, self.base, sizes, self._shards))
+        return self.without_past(noise(self._layout, self.base, sizes, self._shards, draw))
 
     def without_past(self, vector: Vector) -> Vector:
         result, spans = np.zeros_like(vector), self._layout.spans
@@ -110,14 +114,41 @@ class Tangent:
         return can
 
     def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
-        share = _CENTRAL / (1 + other_way) if self._central else _ONE_SIDED
+        central = max(_CENTRAL, self._layout.description.precision ** (1 / 3))
+        # Another size too, since a map that rounds coarsely errs alike on both sides.
+        other = _OTHER_SIZE if other_way else 1
+        share = central / other if self._central else _ONE_SIDED * other
         amplitude, tolerances = share * self.sizes[0], self.tolerances(error * share)
         amplitude *= -1 if other_way else 1
         image = self._run(self.base + amplitude * vector, steps, tolerances)
         if self._central:
             opposite = self._run(self.base - amplitude * vector, steps, tolerances)
-            return (image - opposite) / (2 * amplitude)
-        return (image - self._reference(steps, error)) / amplitude
+            return self._levelled((image - opposite) / (2 * amplitude))
+        return self._levelled((image - self._reference(steps, error)) / amplitude)
+
+    def find_closed(self) -> bool:
+        """Whether a uniform pressure stays, for a shim that does not tell."""
+        description = self._layout.description
+        if description.tells_boundaries or not (self._pressures and self.settling_steps):
+            return description.closed
+        uniform, self.closed = np.zeros(self.size), False
+        for span in self._pressures:
+            uniform[span] = self.sizes[0] * description.parameters.get("density", 1.0)
+        image = self.apply(uniform, self.settling_steps, _ONE_SIDED / self.dt)
+        return (
+            abs(self._mean(image, self._pressures[0]) / self._mean(uniform, self._pressures[0]) - 1)
+            < 0.01
+        )
+
+    def _levelled(self, vector: Vector) -> Vector:
+        """A closed domain keeps a uniform pressure, which no norm sees, and a basis amplifies."""
+        for span in self._pressures if self.closed else ():
+            vector[span] -= self._mean(vector, span)
+        return vector
+
+    def _mean(self, vector: Vector, span: slice) -> float:
+        total, count = self._shards.sum([vector[span].sum(), vector[span].size])
+        return float(total / count)
 
     def restart(
         self, vector: Complex, eigenvalue: complex, counts: Sequence[int], error: float
@@ -175,6 +206,10 @@ class Adjoint(Tangent):
     def pairing(self) -> Vector:
         """The weights under which the linear solver's map is the adjoint of the case's."""
         description = self._layout.description
+        if description.can("residual"):
+            core = self.base[: self._layout.size_of(self._layout.core)]
+            masses = self._spans.strides.driver.inquire(Order(state=core, residual=True))[2]
+            return np.array(masses[: self.weights.size])
         capacities = [description.parameters.get("density", 1.0), description.heat_capacity]
         return np.concatenate(
             [
@@ -186,4 +221,6 @@ class Adjoint(Tangent):
     def apply(self, vector: Vector, steps: int, error: float, other_way: bool = False) -> Vector:
         amplitude = _ADJOINT_AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
         tolerances = self.tolerances(error * _ADJOINT_AMPLITUDE)
-        return self._run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude
+        return self._levelled(
+            self._run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude
+        )

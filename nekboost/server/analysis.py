@@ -25,6 +25,7 @@ _TRIALS = 6
 #: The members of a summary that describe the base flow.
 _OF_BASE_FLOW = (
     *("steps", "residual", "time", "best_residual", "warnings", "base_flow", "checkpoint"),
+    *("tol", "relative_error"),
     *("stride", "window", "newton_steps", "stokes_steps", "columns", "rejected", "condition"),
     *("corrections", "dampings", "rollbacks", "solver_seconds", "coupling_seconds", "solver"),
 )
@@ -117,8 +118,9 @@ class Analysis(ABC):
         session.strides.corrected = session.strides.settling = session.strides.flat = False
         session.checkpointer.seconds = stored.values["seconds"]
         session.note(f"resuming from {stored.path}")
-        base, tol = self._stored_base(stored), stored.values["settings"]["tol"]
-        monitor.measure(base)
+        monitor.measure(base := self._stored_base(stored))
+        was_relative = stored.values["settings"].get("relative") and monitor.goals
+        tol = max(monitor.goals) if was_relative else self._stored_tol(stored)
         session.strides.resume(base, None, tolerances(tol, monitor))
         spans = Spans(session.strides, session.layout.description, _NoLimit())
         step, count = session.strides.step, max(session.strides.check_steps, 1)
@@ -131,6 +133,9 @@ class Analysis(ABC):
             ):
                 return
         raise self._other_problem(f"the stored base flow now has a residual of {now:.1e}")
+
+    def _stored_tol(self, stored: Checkpoint) -> float:
+        return float(self.base_figures.get("tol") or stored.values["settings"]["tol"])
 
     def _read(self, name: str, rows: Vector) -> None:
         """The job's `Read`, from the stored checkpoint."""

@@ -155,7 +155,7 @@ class BranchRun(Analysis):
     def _begin(self) -> None:
         session, recorder = self.session, self.recorder
         family = Family(self.spans, session.job.monitor.norms, self._parameter, session.job.newton)
-        solver = PointSolver(family, session.settings, self._window, recorder)
+        solver = self._solver = PointSolver(family, session.settings, self._window, recorder)
         kind = Onset if self._options.onset else Branch
         self._job = kind(family, solver, self._route, recorder, self._write_point)
         if stored := self.stored:
@@ -212,7 +212,7 @@ class BranchRun(Analysis):
     def _saved(self) -> None:
         figures = self._job.figures()
         figures["points"] = [
-            row | {"solver": dict([self._parameter.setting(row["parameter"])])}
+            row | {"solver": self._parameter.changes(self._description, row["parameter"])}
             for row in figures["points"]
         ]
         figures["solver"] = self.base_figures["solver"]
@@ -236,5 +236,5 @@ class BranchRun(Analysis):
             figures["progress"] = latest | {"of": of, "tol": modes.search.goal}
         elif "parameter" in latest:
             of = f"point {len(self._job.rows) + 1} of the branch"
-            figures["progress"] = latest | {"of": of, "tol": self.session.settings.tol}
+            figures["progress"] = latest | {"of": of, "tol": self._solver.tol}
         return figures

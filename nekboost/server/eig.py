@@ -84,7 +84,9 @@ class Eig(Analysis):
             needed = _BASE_SHARE * self._options["tol"] if self._options["tol"] else _BASE_TOLERANCE
             tol = min(tol, needed) if "tol" in settings.given or self.stored else needed
         places = {**settings.places, "tol": "--base-tol"}
-        return replace(settings, tol=tol, given=settings.given | {"tol"}, places=places)
+        relative = settings.is_relative and not self._options["tol"]
+        given = settings.given | {"tol"}
+        return replace(settings, tol=tol, given=given, places=places, relative=relative)
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
         self._newton = self.session.fitting_newton(self._options["count"])
@@ -94,7 +96,8 @@ class Eig(Analysis):
         self._request = fitting_request(request, self.session)
 
     def _needs_base_flow(self) -> bool:
-        return self.base_figures["residual"] > self.session.settings.tol
+        settings = self.session.settings
+        return not settings.is_relative and self.base_figures["residual"] > settings.tol
 
     def _stored_base(self, stored: Checkpoint) -> Vector:
         self._base = np.asarray(stored.state("base", self.session.layout))

@@ -64,7 +64,7 @@ class Session:
         prefix = shards.by_leader(lambda: FieldFiles.unused_prefix(hello.directory))
         self.fields = FieldFiles(hello.directory, hello.case, prefix)
         self._restorable = bool(description.with_role("field"))
-        self.begun = False
+        self.begun = self._has_converged = False
         #: The file of the base flow of the run that this one continues, if that had converged.
         self.known_base_flow: str | None = None
         #: Whether a base flow is written beside the case.
@@ -127,7 +127,8 @@ class Session:
             self.job.start(self.layout.description.initial_residual)
         self.begun = True
         end = self.job.run()
-        if end.status is Status.CONVERGED:
+        self._has_converged = end.status is Status.CONVERGED
+        if self._has_converged:
             # By its name, since the case may be a copy.
             known = Path(self._hello.directory, Path(self.known_base_flow or "").name)
             if stored and self._only_confirms(stored, known):
@@ -144,7 +145,7 @@ class Session:
         """Whether the files of the stored run still hold."""
         return (
             self.checkpointer.is_same_problem
-            and stored.values["parts"]["monitor"]["residual"] <= self.settings.tol
+            and stored.values["parts"]["monitor"]["residual"] <= self.job.monitor.tol
             and self.shards.by_leader(field.is_file)
         )
 
@@ -254,6 +255,11 @@ class Session:
         report, (solver, coupling) = self.driver.last_report, self.checkpointer.seconds
         return solver + report.solver_seconds, coupling + report.coupling_seconds
 
+    def _doubts(self) -> list[str]:
+        place = self.settings.place("tol")
+        other = "" if self.job.monitor.is_relative else ", or start anew without it"
+        return self.job.accuracy.doubt(f"Resume with a lower {place}{other}.") * self._has_converged
+
     def figures(self) -> dict[str, Any]:
         """This run's part of summary.json."""
         job, kernel, hello = self.job, self.job.history.kernel, self._hello
@@ -262,9 +268,11 @@ class Session:
         return {
             "steps": self.strides.step,
             "residual": job.residual,
+            "tol": job.monitor.tol,
+            "relative_error": job.accuracy.relative_error if self._has_converged else None,
             "time": self.strides.time,
             "best_residual": min(job.best.residual, job.residual),
-            "warnings": self.checkpointer.warnings,
+            "warnings": self.checkpointer.warnings + self._doubts(),
             **{name: path and str(path.absolute()) for name, path in files.items()},
             "stride": self.strides.stride,
             "window": job.ladder.last.window,

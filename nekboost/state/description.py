@@ -36,6 +36,8 @@ class Description:
     writes_fields: bool = False
     fixed_dt: bool = False
     oifs: bool = False
+    #: The first scalar is the azimuthal velocity, and its conductivity follows the viscosity.
+    swirl: bool = False
     #: The steady state does not depend on Δt.
     dt_free: bool = False
     #: What the solver can do besides taking its own steps.
@@ -52,6 +54,8 @@ class Description:
     heat_capacity: float = 1.0
     #: What a step spans, for a solver that reports no clock.
     time_step: float = 1.0
+    #: The relative rounding error of a step, if it has fewer than 64 bits.
+    precision: float = 0.0
     cfl_target: float = 0.0
     velocity_tolerance: float = 0.0
     pressure_tolerance: float = 0.0
@@ -61,6 +65,11 @@ class Description:
 
     def can(self, capability: str) -> bool:
         return capability in self.capabilities
+
+    @property
+    def tells_boundaries(self) -> bool:
+        """Its shim is new enough to say `closed` and `swirl`."""
+        return self.can("jacobian") or bool(self.jacobian_obstacle)
 
     def changes_since(self, earlier: "Description") -> str:
         """Which parameters differ, in words."""

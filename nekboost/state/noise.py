@@ -19,7 +19,9 @@ def uniform(keys: NDArray[np.int64]) -> Vector:
     return (bits ^ (bits >> np.uint64(31))).view(np.int64) / 2.0**63
 
 
-def noise(layout: Layout, state: Vector, sizes: dict[str, float], shards: Shards) -> Vector:
+def noise(
+    layout: Layout, state: Vector, sizes: dict[str, float], shards: Shards, draw: int = 0
+) -> Vector:
     """In the fields only, and mostly where the state has gradients, on which instabilities feed."""
     blocks, result = layout.description.with_role("field"), np.zeros_like(state)
     everything = slice(None)
@@ -35,7 +37,7 @@ def noise(layout: Layout, state: Vector, sizes: dict[str, float], shards: Shards
     strength = _EVERYWHERE + (steepness * volume / total if total else 1.0 + steepness)
     for number, block in enumerate(blocks):
         first = (layout.elements_of(block) * len(blocks) + number) * (block.points + 1)
-        draws = uniform(first[:, None] + np.arange(block.points + 1))
+        draws = uniform(first[:, None] + np.arange(block.points + 1) + (draw << 48))
         local = strength[layout.is_fluid if block.fluid_only else everything, None]
         values = sizes[block.of] * local * (draws[:, :1] + draws[:, 1:])
         result[layout.spans[block.name]] = values.ravel()

@@ -32,6 +32,19 @@ class Parameter:
             raise NekboostError(f"the solver has no parameter {typed!r}. It has {choice}.")
         if word == "conductivity" and word not in known:
             raise NekboostError("the case solves for no temperature. Choose another --param.")
+        if word == "conductivity" and description.swirl:
+            raise NekboostError(
+                "swirl diffuses as the velocity does. Give --param re or viscosity."
+            )
+        may_swirl = (
+            description.adjoint_obstacle == "axisymmetric" and not description.tells_boundaries
+        )
+        if (
+            word in ("re", "viscosity")
+            and may_swirl
+            and known.get("conductivity") == known["viscosity"]
+        ):
+            raise NekboostError(f"the viscosity of swirl changes only {REBUILD}.")
         if word in ("re", "viscosity", "conductivity"):
             return cls(word, "viscosity" if word == "re" else word, positive=True)
         slot = re.fullmatch(r"userparam(\d{1,2})", word)
@@ -52,4 +65,13 @@ class Parameter:
         return held if self.name == self.key else float(f"{1 / held:.14g}")
 
     def set_in(self, description: Description, value: float) -> Description:
-        return replace(description, parameters=description.parameters | dict([self.setting(value)]))
+        return replace(
+            description, parameters=description.parameters | self.changes(description, value)
+        )
+
+    def changes(self, description: Description, value: float) -> dict[str, float]:
+        """All of the solver's parameters that it sets."""
+        (key, held), known = self.setting(value), description.parameters
+        if key == "viscosity" and description.swirl:
+            return {key: held, "conductivity": held * (known["conductivity"] / known[key])}
+        return {key: held}

@@ -63,6 +63,15 @@ class Scales:
             sizes[0] = np.sqrt(max(square[0], self.tol * self.extent))
         return Measures(sizes, np.sqrt(square), np.sqrt(change))
 
+    def pressure_rate(self, state: Vector) -> float:
+        """The acceleration that the pressure's RMS would give across one element."""
+        description = self.layout.description
+        blocks = [state[self.layout.spans[b.name]] for b in description.with_role("carried")]
+        own = [float(sum(b @ b for b in blocks)), sum(b.size for b in blocks)]
+        square, count = self.shards.sum(own)
+        density = description.parameters.get("density") or 1.0
+        return float(np.sqrt(square / (count or 1)) / (density * self.cell))
+
     def residual_factors(self, sizes: Sequence[float]) -> Vector:
         """What turns each field's rate of change into the units of --tol."""
         if not sizes:
@@ -91,11 +100,12 @@ class Scales:
         return float(np.sqrt(self.shards.sum([total])[0]))
 
     def energy(self, state: Vector) -> float:
-        """Half the integral of the first field's square, times the density."""
+        """Half the integral of the first field's square, with any swirl, times the density."""
         description = self.layout.description
         volume = self._volumes[0] if description.mass_points else 1.0
         density = description.parameters.get("density", 1.0) if self.names[0] == "velocity" else 1.0
-        return float(density * volume * self.measure(state, None).levels[0] ** 2 / 2)
+        speeds = self.measure(state, None).levels[: 1 + description.swirl]
+        return float(density * volume * (speeds @ speeds) / 2)
 
     def without(self, names: Sequence[str], state: Vector) -> Vector:
         """The state with these fields, and their past, at zero."""

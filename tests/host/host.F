@@ -99,6 +99,7 @@ c     Backwards and interleaved, so local order is not global order.
       tmult = 1.
       vtrans = 1.
       tmask = 1.
+      bd = 1.
       call setprop
       if (feature.eq.'elements') call set_up_elements
 c     Differences across elements are no sum over them.

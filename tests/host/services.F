@@ -76,6 +76,7 @@ c     pressure solver.
       entry sethlm
       entry cresvipp
       entry ophinv
+      entry facind
       entry opadd2
       entry lagpresp
       entry incomprn

@@ -24,8 +24,8 @@ class Splitting:
     def require(self, share):
         pass
 
-    def noise(self):
-        return self.without_past(np.random.default_rng(0).normal(size=self.size))
+    def noise(self, draw=0):
+        return self.without_past(np.random.default_rng(draw).normal(size=self.size))
 
     def without_past(self, vector):
         return np.r_[vector[: self.weights.size], 0 * STIFF]

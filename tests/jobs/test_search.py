@@ -27,8 +27,8 @@ class Biased:
     def require(self, share):
         pass
 
-    def noise(self):
-        return np.random.default_rng(0).normal(size=self.size)
+    def noise(self, draw=0):
+        return np.random.default_rng(draw).normal(size=self.size)
 
     def apply(self, vector, steps, error, other_way=False):
         self.products -= 1

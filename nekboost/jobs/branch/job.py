@@ -205,12 +205,15 @@ class Branch(Saved):
         if modes.dt < scheme.dt / 2:
             self.shortened = [modes.stride, modes.dt]
         self._last_modes, self.modes = modes.direct if self.TRACKS else (), None
-        row["modes"] = found = [mode.to_json() for mode in modes.direct]
+        row["modes"] = found = [mode.to_json() for mode in self._listed(modes.direct)]
         row |= {name: modes.about[name] for name in ("method", "searched")}
         row["mode_steps"], self.counted = scheme.step - self.counted, scheme.step
         leading = format_eigenvalue(found[0])
         self._log.note(f"the leading eigenvalue at {self._at(row)} is {leading}")
         self._log.milestone()
+
+    def _listed(self, modes: Sequence[Mode]) -> Sequence[Mode]:
+        return modes
 
     def _request(self) -> Request:
         assert self.route.modes

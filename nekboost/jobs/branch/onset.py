@@ -18,6 +18,8 @@ from nekboost.outcomes import RunEnded, Status
 _PRECISION = 1e-3
 #: A growth rate that jumps would be bisected for ever.
 _MOST_SOLVES = 25
+#: More neutral modes than this are no symmetry's, and would be sought for ever.
+_MOST_NEUTRAL = 8
 #: A growth rate has only to aim the next solve, for which this share of it is near enough. At the
 #: ends, whose slope is unknown, the tolerance of `eig` is loosened by this factor at least.
 _SLACK, _LOOSENESS = 0.03, 30
@@ -43,6 +45,9 @@ class Estimate(NamedTuple):
 class Onset(Branch):
     """The route's goals are the bracket's ends."""
 
+    #: How many modes are neutral at an end, by a symmetry or a conserved quantity.
+    neutral: int = 0
+
     KEPT = 1000
     #: A loose search would settle on the last mode before a new one could show.
     TRACKS = False
@@ -55,6 +60,7 @@ class Onset(Branch):
         ends = sorted(self.route.goals, key=lambda end: abs(end - self.route.start))
         for end in ends:
             self._sample(end)
+            self._pass_neutral_modes(end)
         low, high = sorted(self._samples()[:2], key=lambda sample: sample.value)
         if refusal := self._without_bracket(low, high):
             return RunEnded(Status.NO_CROSSING, refusal)
@@ -92,6 +98,18 @@ class Onset(Branch):
                 raise self._turned_back(self.rows[-1], value)
         self._find_modes()
 
+    def _pass_neutral_modes(self, end: float) -> None:
+        while (row := self.rows[-1])["parameter"] == end and self.neutral < _MOST_NEUTRAL:
+            if not Mode.from_json(row["modes"][0]).is_neutral:
+                return
+            self.neutral, row["modes"] = len(row["modes"]), None
+            self._log.note(f"{self.neutral} mode(s) are neutral: seeking one more")
+            self._find_modes()
+
+    def _listed(self, modes: Sequence[Mode]) -> Sequence[Mode]:
+        """With one more than is neutral anyway, the first is neutral only at the onset."""
+        return sorted(modes, key=lambda mode: mode.is_neutral)
+
     def _approach(self, value: float) -> Found:
         if folds := [row for row in self.rows if row["fold"] is not None]:
             raise self._turned_back(folds[0], value)
@@ -110,10 +128,7 @@ class Onset(Branch):
             f"and {high.rate:.6g} at {high.value:g}"
         )
         if any(abs(end.rate) <= end.mode.uncertainty for end in (low, high)):
-            return (
-                f"one end is neutral: {rates}. Widen --between. If it stays so, a conserved "
-                "quantity hides the onset: use `nekboost branch --eig --count 2`."
-            )
+            return f"one end is neutral: {rates}. Widen --between."
         if low.rate * high.rate < 0:
             return ""
         both = "unstable" if low.rate > 0 else "stable"
@@ -125,7 +140,9 @@ class Onset(Branch):
 
     def _request(self) -> Request:
         """No more exact than the uncertainty needs."""
-        request = replace(super()._request(), slack=_SLACK, looseness=_LOOSENESS)
+        request = replace(
+            super()._request(), count=1 + self.neutral, slack=_SLACK, looseness=_LOOSENESS
+        )
         rates = [sample.rate for sample in self._samples()]
         # Opposite an unstable end, only the sign counts. Far from onset, slow modes form a crowd.
         request = replace(request, any_stable=len(rates) == 1 and rates[0] > 0)

@@ -34,7 +34,7 @@ class PointSolver(Saved):
     first_norm: float = 0.0
 
     def __init__(self, family: Family, settings: Settings, window: int, log: Logbook) -> None:
-        self._family, self._log, self._tol = family, log, settings.tol
+        self._family, self._log = family, log
         scheme, norms = family.spans.strides, family.norms
         self._history = history = History(norms, Settings(), each_step=False)
         self._sizes, self._calibration = np.empty(0), Calibration()
@@ -42,13 +42,17 @@ class PointSolver(Saved):
         self._preconditioner = Preconditioner(*sizes, norms.shards.sum)
         self.corrector = Corrector(history, lambda _: self._sizes.tolist(), self._preconditioner)
         self._window = window
-        self._monitor = Monitor(norms, scheme)
+        self._monitor = Monitor(norms, scheme, settings)
         self._tolerances = InnerTolerances(scheme, self._monitor, settings)
         self._verification = Verification(self._tolerances, self._record)
         self.parts: dict[str, Saved] = {"solver": self, "calibration": self._calibration}
         #: Of the point last returned: its whole state, and its residual.
         self.state: Vector = np.empty(0)
         self.residual = math.inf
+
+    @property
+    def tol(self) -> float:
+        return self._monitor.tol
 
     def step_down(self) -> str:
         """To the next map. Returns what it does, or nothing if there is none."""
@@ -77,6 +81,7 @@ class PointSolver(Saved):
         plane, newton = metric.plane(guess, normal), family.newton if family.factors else None
         start = corrector.lowest if self.task == [guess.value, reach] else guess.state
         self.task, self._sizes, calibration.checked = [guess.value, reach], metric.sizes, math.inf
+        self._monitor.measure(guess.state)
         corrector.reset(keep=["relaxation"])
         self._begin_cycle(start)
         corrector.expect(self.first_norm / 30)
@@ -93,14 +98,14 @@ class PointSolver(Saved):
             self._log.add_row(estimate, parameter=point.value)
             if family.factors == "residual":
                 is_due = bool(norms) and is_converged(
-                    estimate, before, self._tol, self._monitor.rounding
+                    estimate, before, self.tol, self._monitor.rounding
                 )
             else:
-                is_due = norm < lowest and calibration.meets(norm, self._tol)
+                is_due = norm < lowest and calibration.meets(norm, self.tol)
             if (is_near := metric.length(point - guess) <= reach) and is_due:
-                self.residual = self._residual(point, estimate or self._tol)
+                self.residual = self._residual(point, estimate or self.tol)
                 calibration.record(norm, self.residual)
-                if found := point if self.residual <= self._tol else None:
+                if found := point if self.residual <= self.tol else None:
                     corrector.learn_from(self._history)
                     break
                 if family.factors == "residual":
@@ -143,15 +148,15 @@ class PointSolver(Saved):
         family.spans.limit.allow()
         scheme.adopt(self.state)
         monitor.measure(self.state)
-        tolerances = self._tolerances.for_verifying(min(expected, self._tol))
+        tolerances = self._tolerances.for_verifying(min(expected, self.tol))
         self._record(steps := scheme.check(scheme.check_steps, tolerances))
         family.spans.dt = scheme.dt
         if steps.trouble or len(steps.records) < scheme.check_steps:
             return math.inf
-        if monitor.residual <= self._tol:
+        if monitor.residual <= self.tol:
             scheme.begin_check()
             if not self._verification.holds(monitor.residual, math.inf):
-                return max(1.1 * self._tol, monitor.residual)
+                return max(1.1 * self.tol, monitor.residual)
             self.state = scheme.result()
         return monitor.residual
 

@@ -10,15 +10,15 @@ from nekboost.jobs.modes.inspection import Inspection, pair
 from nekboost.jobs.modes.mode import Mode
 from nekboost.maps.tangent import Adjoint, Tangent
 from nekboost.outcomes import RunEnded, Status
+from nekboost.state.description import REBUILD, Description
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
-_REMEDY = (
-    "Nek5000's linear solver is not the adjoint of this case. Where userf or userq depend on the "
-    "flow, as with buoyancy or a sponge, they must give the adjoint terms for jp > 0; see "
-    "docs/stability.md. Else the cause is a mesh too coarse for the adjoint, a fixed flow rate, or "
-    "an outflow on v19.0. The direct modes stand."
+_OWN_TERMS = (
+    "Where userf, userq or uservp depend on the flow, as with buoyancy or a sponge, userf and "
+    "userq must give the adjoint terms for jp > 0; see docs/stability.md. Else the mesh is too "
+    "coarse for the adjoint."
 )
 #: How far an eigenvalue may differ, as a share of the mode's rate or the stride's: in a single
 #: product, which feels every error of the mesh, and once converged.
@@ -34,7 +34,7 @@ class Duality:
         self, direct: Tangent, adjoint: Adjoint, layout: Layout, shards: Shards, span: float
     ) -> None:
         self._direct, self._adjoint, self._shards, self._span = direct, adjoint, shards, span
-        self._weights = adjoint.pairing()
+        self._weights, self._cause = adjoint.pairing(), _cause(layout.description)
         self._allowance = _OTHER_SCHEME if layout.description.oifs else 1
 
     def test_solver(self, modes: Sequence[Mode]) -> None:
@@ -96,8 +96,20 @@ class Duality:
         if not abs(other - mode.eigenvalue) <= self._allowance * share * rate + mode.uncertainty:
             raise RunEnded(
                 Status.UNSUPPORTED,
-                f"the adjoint has {other:.6g} for the eigenvalue {mode.eigenvalue:.6g}. {_REMEDY}",
+                f"the adjoint has {other:.6g} for the eigenvalue {mode.eigenvalue:.6g}. "
+                f"{self._cause} The direct modes stand.",
             )
+
+
+def _cause(description: Description) -> str:
+    if description.parameters.get("flow_rate"):
+        return "Nek5000's linear solver knows no fixed flow rate."
+    if description.can("residual"):
+        return _OWN_TERMS
+    return (
+        "With the stress formulation, a density or heat capacity other than 1, or a heated outflow, "
+        f"it is right only {REBUILD}. {_OWN_TERMS}"
+    )
 
 
 def wavemaker(mode: Mode, adjoint: Mode, layout: Layout) -> Vector:

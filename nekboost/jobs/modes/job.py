@@ -11,7 +11,7 @@ from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.adjoints import Duality
 from nekboost.jobs.modes.factored import FactoredSearch
 from nekboost.jobs.modes.mode import Mode, Region
-from nekboost.jobs.modes.search import Request, Search
+from nekboost.jobs.modes.search import USUAL_TOLERANCE, Request, Search
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.spans import Spans
@@ -23,6 +23,7 @@ from nekboost.state.scales import Scales
 
 #: An adjoint is wanted for its shape; at the direct tolerance it would only take longer.
 _ADJOINT_LOOSENESS = 5
+_NOISE_MARGIN = 30
 _LISTS = ("direct", "adjoints", "earlier", "transposed")
 
 
@@ -40,7 +41,9 @@ class Modes:
     ) -> None:
         self._spans, self._layout, self._shards, self._log = spans, norms.layout, norms.shards, log
         self._tangent, self._adjoint = Tangent(spans, norms, base), Adjoint(spans, norms, base)
-        self._request = request
+        # Central differences err by the two-thirds power of a map's precision.
+        coarseness = _NOISE_MARGIN * self._layout.description.precision ** (2 / 3) / USUAL_TOLERANCE
+        self._request = replace(request, looseness=max(request.looseness, coarseness))
         self._factored = newton and FactoredSearch(newton, self._tangent, spans, norms, log)
         #: The search starts from these.
         self.earlier: Sequence[Mode] = ()
@@ -104,6 +107,7 @@ class Modes:
     def _from_steps(self) -> list[Mode]:
         search = self.search = self.search or self._new_search(self._tangent)
         try:
+            self._tangent.closed = self._tangent.find_closed()
             if not search.begun and self.earlier:
                 search.begin(np.sum([m.vector.real + m.vector.imag for m in self.earlier], axis=0))
             return self._finish(search)
@@ -127,6 +131,7 @@ class Modes:
             self.adjoints = near
             return
         require_adjoint(self._layout.description)
+        adjoint.closed = self._tangent.find_closed()
         adjoint.prepare()
         try:
             if not self.search:
@@ -138,8 +143,8 @@ class Modes:
         except BlownUp:
             raise RunEnded(
                 Status.UNSUPPORTED,
-                "Nek5000's linear solver blew up, as it can at an outflow on v19.0. "
-                "The direct modes stand.",
+                "Nek5000's linear solver blew up. Lower the case's time step; on v19.0 with an "
+                "outflow, run `nekboost init` and rebuild. The direct modes stand.",
             ) from None
         self._spans.use_dt(self.dt)
         self.adjoints, self.search = duality.test_shapes(self.direct, found), None

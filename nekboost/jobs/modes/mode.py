@@ -12,6 +12,8 @@ from nekboost.acceleration.krylov import Complex
 _PLAIN = ("residual", "converged", "checked_residual", "tolerance", "unresolved", "bias")
 #: A mode with more than this share at the scale of the mesh may be the mesh's own.
 _RESOLVED = 0.1
+#: An uncertainty of more tolerances than this would make a clear growth pass for neutral.
+_SHARP = 1000
 
 
 class Region(NamedTuple):
@@ -59,12 +61,26 @@ class Mode:
         """Of the eigenvalue, roughly."""
         return float(np.nanmax([self.residual, self.tolerance, self.checked_residual, self.bias]))
 
+    @property
+    def is_sharp(self) -> bool:
+        """A growth rate within its uncertainty is then zero, and not just unknown."""
+        return self.uncertainty <= _SHARP * (self.tolerance or math.inf)
+
+    @property
+    def is_neutral(self) -> bool:
+        """Its eigenvalue is zero, as by a symmetry or a conserved quantity."""
+        return self.converged and self.is_sharp and abs(self.eigenvalue) <= self.uncertainty
+
     def to_json(self) -> dict[str, Any]:
         rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}
         if (own := self.of_scheme) is not None:
             rates |= {"scheme_growth_rate": own.real, "scheme_angular_frequency": own.imag}
             rates["time_step_error"] = abs(own - self.eigenvalue)
-        return rates | {name: getattr(self, name) for name in (*_PLAIN, "uncertainty")}
+        return (
+            rates
+            | {name: getattr(self, name) for name in (*_PLAIN, "uncertainty")}
+            | {"neutral": self.is_neutral}
+        )
 
     @classmethod
     def from_json(cls, values: dict[str, Any], vector: Complex | None = None) -> "Mode":
@@ -93,17 +109,35 @@ def doubts(modes: Sequence[Mode], where: str = "") -> list[str]:
 
 
 def verdict(modes: Sequence[Mode]) -> str:
-    """One sentence."""
+    """One sentence, and one more if the leading mode is neutral and does not oscillate."""
     if not (modes and modes[0].converged):
         return "The leading mode has not converged, so the flow's stability is not known."
-    mode, omega = modes[0], modes[0].angular_frequency
+    mode = modes[0]
+    if abs(mode.growth_rate) > mode.uncertainty:
+        state = "unstable" if mode.growth_rate > 0 else "stable"
+        return f"The flow is {state}: its leading mode {_change(mode)}."
+    within = f"{mode.uncertainty:.1g}"
+    if not mode.is_sharp:
+        return (
+            f"The flow's stability is not known: its leading mode {_change(mode)}, but that "
+            f"rate is uncertain by {within}."
+        )
+    neutral = f"The flow is neutral within {within}: its leading mode persists {_shape(mode)}."
+    if not mode.is_neutral:
+        return neutral
+    others = [other for other in modes if other.converged and not other.is_neutral]
+    rest = f"The next mode {_change(others[0])}" if others else "More modes would show the rest"
+    cause = "Away from a bifurcation, a symmetry or a conserved quantity makes it so"
+    return f"{neutral} {cause}. {rest}."
+
+
+def _change(mode: Mode) -> str:
+    does = "grows" if mode.growth_rate > 0 else "decays"
+    return f"{does} at the rate {abs(mode.growth_rate):.6g}, {_shape(mode)}"
+
+
+def _shape(mode: Mode) -> str:
+    omega = mode.angular_frequency
     frequency = f"angular frequency {omega:.6g} (frequency {omega / (2 * math.pi):.6g})"
     shape = f"at {frequency}" if omega else "without oscillating"
-    shape += ", but is not resolved" * (mode.unresolved > _RESOLVED)
-    if abs(mode.growth_rate) <= mode.uncertainty:
-        return (
-            f"The flow is neutral within {mode.uncertainty:.1g}: its leading mode persists {shape}."
-        )
-    state, does = ("unstable", "grows") if mode.growth_rate > 0 else ("stable", "decays")
-    rate = abs(mode.growth_rate)
-    return f"The flow is {state}: its leading mode {does} at the rate {rate:.6g}, {shape}."
+    return shape + ", but is not resolved" * (mode.unresolved > _RESOLVED)

@@ -31,6 +31,8 @@ _STILL_OVER = 3
 #: Modes of the time scheme crowd and never settle, so they are sought after so many products.
 #: Steps then shorten by this factor, so many times, or those modes hide the flow's.
 _PRODUCTS_BETWEEN_INSPECTIONS, _SHORTER_STEPS, _MOST_SHORTENINGS = 12, 4, 3
+#: One product samples the basis's errors, and can show less than they are.
+_MARGIN = 2
 #: Restarts of the basis without a gain that make a stall.
 _PATIENCE = 15
 
@@ -77,6 +79,12 @@ class Search(Saved):
     goal: float = math.inf
     #: Before each of the last products, the wanted Ritz values: two parts and a residual.
     former: Sequence[Sequence[Sequence[float]]] = ()
+    #: While a new start shows whether the modes found are repeated: the sum of their growth rates
+    #: and how many they are, their residual, and the products at which it began and may end.
+    locked: Sequence[float] = ()
+    locked_residual: float = 0.0
+    locked_at: int = 0
+    locked_until: int = 0
     #: Why it gave up, if it did.
     obstacle: str = ""
 
@@ -131,6 +139,8 @@ class Search(Saved):
         self.kernel.begin(start)
         self.begun, self.inspected_at = True, self.products
         self.gain, self.gain_restarts, self.basis_error = math.inf, 0, 0.0
+        self.locked, self.locked_residual, self.locked_at = (), 0.0, self.products
+        self.locked_until = 0
 
     def run(self) -> list[Mode]:
         """Most unstable first. If they have not converged, `obstacle` says why."""
@@ -161,7 +171,7 @@ class Search(Saved):
         if (settled or due) and (self._shortens_stride(growth) or not self._is_physical(wanted)):
             return []
         if settled:
-            return self._check(wanted)
+            return [] if self._seeks_repeats(wanted, rivals) else self._check(wanted)
         self.inspected_at = self.products if due else self.inspected_at
         kernel.tell(self._linear.apply(kernel.vector, self.stride, self._error))
         self.products, self.basis_error = self.products + 1, max(self.basis_error, self._error)
@@ -171,11 +181,21 @@ class Search(Saved):
         return []
 
     def _leading(self) -> tuple[list[Ritz], list[Ritz]]:
-        pairs, count = self.kernel.ritz(), self._request.count
+        pairs = [own for ritz in self.kernel.ritz() for own in self._unpaired(ritz)]
+        count = self._request.count
         if self._request.all_unstable:
             unstable = sum(abs(ritz.value) > 1 for ritz in pairs)
             count = max(count, min(unstable, self.kernel.window // 6))
         return pairs[:count], pairs[count : count + _RIVALS]
+
+    def _unpaired(self, ritz: Ritz) -> list[Ritz]:
+        """Errors can split a double real eigenvalue into a pair, which stands for two modes."""
+        if not 0 < ritz.value.imag < ritz.value.real * self._error * self._span:
+            return [ritz]
+        plane = np.linalg.qr(np.column_stack([ritz.coefficients.real, ritz.coefficients.imag]))[0]
+        residuals = np.abs(self.kernel.projection[-1] @ plane).tolist()
+        value = complex(ritz.value.real)
+        return [Ritz(value, r, own + 0j) for r, own in zip(residuals, plane.T, strict=True)]
 
     def _growth_rate(self, ritz: Ritz) -> float:
         return math.log(abs(ritz.value) or 1e-300) / self._span
@@ -200,11 +220,57 @@ class Search(Saved):
         """A mode in a crowd shows later than one that stands alone, and may yet overtake it."""
         if self.kernel.invariant:
             return True
-        if len(rivals) < _RIVALS or not all(map(self._is_still, wanted)):
+        if (
+            self.products < self.locked_until
+            or len(rivals) < _RIVALS
+            or not all(map(self._is_still, wanted))
+        ):
             return False
         least = min(abs(wanted[-1].value), 1.0 if self._request.all_unstable else math.inf)
         least = max(least, 1.0) if self._request.any_stable else least
         return all(abs(r.value) + r.residual < least or self._has_converged(r) for r in rivals)
+
+    def _seeks_repeats(self, wanted: list[Ritz], rivals: list[Ritz]) -> bool:
+        """One start holds one mode of each eigenvalue. New ones follow until one adds nothing."""
+        kernel, request, linear = self.kernel, self._request, self._linear
+        rates = [self._growth_rate(ritz) for ritz in wanted]
+        if request.count == 1 and not (request.all_unstable and rates[0] > 0):
+            return False
+        found, slack = [sum(rates), len(rates)], len(rates) * self._tolerance(rates[-1])
+        if self.locked and found[1] == self.locked[1] and found[0] < self.locked[0] + slack:
+            return False
+        start = linear.apply(self._unit(linear.noise(1 + self.products)), self.stride, self._error)
+        _, length, start = kernel.split(start)
+        if not length:
+            return False
+        image = linear.apply(start, self.stride, self._error)
+        self.locked_residual = max(self.locked_residual, *map(self._residual, wanted))
+        kernel.lock((abs(wanted[-1].value) + (abs(rivals[0].value) if rivals else 0)) / 2, start)
+        kernel.tell(image)
+        # A mode shows in under half the products that it needs to converge.
+        wait = (
+            self.locked_until - self.locked_at
+            if self.locked
+            else (self.products - self.locked_at) // 2
+        )
+        self.locked, self.products, self.gain = found, self.products + 1, math.inf
+        self.locked_at, self.locked_until = self.products, self.products + wait
+        return True
+
+    def _unit(self, vector: Vector) -> Vector:
+        return vector / self._inspection.length(vector)
+
+    def _bias(self, ritz: Ritz) -> float:
+        """How far the basis's errors have moved the eigenvalue, as a tighter product shows them."""
+        kernel, vector = self.kernel, self.kernel.combine(ritz).real.copy()
+        size = self._inspection.length(vector)
+        image = self._linear.apply(vector / size, self.stride, self._error / 10, other_way=True)
+        error = _MARGIN * (image - kernel.image(ritz) / size) / (abs(ritz.value) * self._span or 1)
+        sensitivity = kernel.sensitivity(ritz)
+        seen = abs(np.vdot(sensitivity, kernel.split(error)[0][:-1]))
+        # By chance it may point where it does no harm, and the others not.
+        worst = np.linalg.norm(sensitivity) * min(self._inspection.length(error), self.basis_error)
+        return float(max(seen, worst))
 
     def _sum_of(self, wanted: list[Ritz]) -> Vector:
         vectors = (self.kernel.combine(ritz) for ritz in wanted)
@@ -243,12 +309,10 @@ class Search(Saved):
         tolerance = self._tolerance(value.real)
         vector = upright(vector, self._linear.weights, self._shards)
         if value.imag <= tolerance:
-            # Errors split a double real eigenvalue into a pair.
             value = complex(value.real)
             vector = vector.real.astype(complex) / self._inspection.length(vector.real)
-        bias = self.kernel.condition(ritz) * self.basis_error
-        residual = self._residual(ritz)
-        return Mode(value, residual, False, tolerance=tolerance, bias=bias, vector=vector)
+        residual = max(self._residual(ritz), self.locked_residual)
+        return Mode(value, residual, False, tolerance=tolerance, vector=vector)
 
     def _allowed_departure(self, mode: Mode) -> float:
         """A loose tolerance excuses the solver's errors only once they have been cut."""
@@ -259,12 +323,14 @@ class Search(Saved):
 
     def _check(self, wanted: list[Ritz]) -> list[Mode]:
         modes = []
-        for mode in map(self._mode, wanted):
+        for ritz, mode in zip(wanted, map(self._mode, wanted), strict=True):
             found = self._inspection.departure(
                 mode.eigenvalue, mode.vector, self.stride, self._error / 3
             )
             holds = found <= self._allowed_departure(mode)
-            modes.append(replace(mode, converged=holds, checked_residual=found))
+            modes.append(
+                replace(mode, converged=holds, checked_residual=found, bias=self._bias(ritz))
+            )
         failed = [mode for mode in modes if not mode.converged]
         if not failed:
             return modes

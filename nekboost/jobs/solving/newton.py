@@ -142,7 +142,7 @@ class NewtonMethod(Method):
         return "they gain nothing more" * (self.cycles >= _MOST_CYCLES)
 
     def mismatch(self) -> str:
-        state, limit = self._corrector.lowest, max(self.lowest, self.context.settings.tol)
+        state, limit = self._corrector.lowest, max(self.lowest, self._monitor.tol)
         now = self._steady_residual(state)
         if now <= SAME_PROBLEM * limit:
             return ""
@@ -158,7 +158,7 @@ class NewtonMethod(Method):
         return False
 
     def _begin_on_scheme(self, state: Vector) -> None:
-        expected = max(self.lowest, self.context.settings.tol)
+        expected = max(self.lowest, self._monitor.tol)
         if self._map.jacobian.is_exact and self._monitor.residual > SAME_PROBLEM * expected:
             self.context.journal.note(
                 "the case's own steps have terms that its steady residual lacks, as from userchk: "
@@ -180,7 +180,7 @@ class NewtonMethod(Method):
         return self._corrector.tell(change)
 
     def _is_done(self, residual: float, before: float) -> bool:
-        tol, is_exact = self.context.settings.tol, self._map.jacobian.is_exact
+        tol, is_exact = self._monitor.tol, self._map.jacobian.is_exact
         if not (is_exact or self.shift) and self._norms[-1] < _NEAR * self._field_size:
             return True
         return len(self._norms) > 1 and is_converged(residual, before, tol, self._monitor.rounding)
@@ -208,7 +208,7 @@ class NewtonMethod(Method):
         if 10 * self.lowest < self.decade:
             self.decade, self.cycles = self.lowest, 0
         is_noise = not self.shift and was_fresh and min(norms) < _ROUNDING * self._field_size
-        if is_noise or 2 * self.lowest <= self.context.settings.tol or self._monitor.has_faded:
+        if is_noise or 2 * self.lowest <= self._monitor.tol or self._monitor.has_faded:
             self.on_scheme = True
         elif solved:
             growth = min(self.growth, _MOST_GROWTH / (len(norms) - 1) ** 1.5)

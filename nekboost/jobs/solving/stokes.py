@@ -86,7 +86,7 @@ class StokesMethod(Method):
 
     def is_ready(self) -> bool:
         calibration = self._calibration
-        meets = calibration.meets(self.lowest, self.context.settings.tol)
+        meets = calibration.meets(self.lowest, self._monitor.tol)
         is_due = meets or _FALL * self.lowest <= calibration.checked or self._monitor.has_faded
         return bool(calibration.ratio) and is_due
 

@@ -13,6 +13,7 @@ from nekboost.jobs.solving.corrector import Corrector
 from nekboost.jobs.solving.history import History
 from nekboost.jobs.solving.ladder import Ladder
 from nekboost.jobs.solving.method import Context
+from nekboost.jobs.steady.accuracy import Accuracy
 from nekboost.jobs.steady.recovery import Best, Recovery
 from nekboost.jobs.steady.restart import FullOrderRestart
 from nekboost.jobs.steady.stopping import Stall
@@ -36,7 +37,8 @@ class Steady:
         self, scheme: Strides, layout: Layout, settings: Settings, shards: Shards, journal: Journal
     ) -> None:
         self.scheme, self._settings, self._journal = scheme, settings, journal
-        self.monitor = monitor = Monitor(Scales(layout, shards, settings.tol), scheme)
+        self.monitor = monitor = Monitor(Scales(layout, shards, settings.tol), scheme, settings)
+        self.accuracy = Accuracy(monitor, scheme)
         self.history = History(monitor.norms, settings, settings.stride in (None, 1))
         self.corrector = Corrector(self.history, monitor.sizes_at)
         has_jacobian = layout.description.can("jacobian") and shards.count == 1
@@ -66,6 +68,7 @@ class Steady:
     def restore(self, values: Mapping[str, Any]) -> None:
         restore_parts(self._parts, values)
         self.ladder.handed_over |= self.ladder.on_last_rung
+        self.monitor.goals = self.monitor.goals if self.monitor.is_relative else ()
         self._verification.stale_at = self.scheme.step
 
     def start(self, initial_residual: float) -> None:
@@ -107,7 +110,7 @@ class Steady:
             return "" if self.ladder.handed_over else self.ladder.method.mismatch()
         then, now = self.monitor.residual, float(np.max(self.monitor.factors * rates))
         # The solver's errors can hide or feign a residual.
-        if not now > SAME_PROBLEM * max(then, self.tolerances.level, self._settings.tol):
+        if not now > SAME_PROBLEM * max(then, self.tolerances.level, self.monitor.tol):
             return ""
         return f"the first residual after resuming is {now:.2e}, and the one saved {then:.2e}"
 
@@ -152,6 +155,7 @@ class Steady:
         state, monitor, ladder = self.scheme.result(), self.monitor, self.ladder
         if not self.history.takes_own_residual:
             monitor.measure(state)
+            self.accuracy.note(state)
         if ladder.on_last_rung and (trouble := self.recovery.straying()):
             return self._recover(trouble)
         if end := self._stall.runaway():
@@ -168,7 +172,7 @@ class Steady:
             state = monitor.norms.without(vanishing, state)
             self.scheme.retreat(state, corrected=False, afresh=True)
         elif self._restart.begins(state):
-            self.tolerances.level = self._settings.tol
+            self.tolerances.level = self.monitor.tol
         elif self.recovery.plain_until:
             self.scheme.begin(state, corrected=False)
         else:

@@ -62,7 +62,7 @@ class Recovery(Saved):
             self.plain_residual = max(self.plain_residual, residual)
             self.plain_until *= self._scheme.step < self.plain_until
             return ""
-        usual = max(best.residual, self.plain_residual, context.settings.tol)
+        usual = max(best.residual, self.plain_residual, monitor.tol)
         is_ours = context.history.corrections and self.rollbacks_since_gain < _MOST_ROLLBACKS
         if not is_ours or best.state is None or residual <= _ASTRAY * usual:
             return ""

@@ -1,5 +1,7 @@
 """The errors that the solver may make: they follow the residual down."""
 
+import numpy as np
+
 from nekboost.jobs.monitor import Monitor
 from nekboost.maps.strides import LONG_STRIDE, Strides, step_tolerances
 from nekboost.settings import Settings
@@ -15,7 +17,7 @@ class InnerTolerances(Saved):
     tight: bool = False
 
     def __init__(self, scheme: Strides, monitor: Monitor, settings: Settings) -> None:
-        self.scheme, self.monitor, self.tol = scheme, monitor, settings.tol
+        self.scheme, self.monitor = scheme, monitor
         self._follow = settings.inner_tolerances == "follow"
 
     def follow(self) -> None:
@@ -35,14 +37,16 @@ class InnerTolerances(Saved):
 
     def for_verifying(self, residual: float) -> tuple[float, ...]:
         """A residual far below --tol is reported too, so it must be resolved too."""
-        level = max(residual, self.monitor.rounding, _TIGHTER**2 * self.tol)
+        level = max(residual, self.monitor.rounding, _TIGHTER**2 * self.monitor.tol)
         return min(self._at(0.0), tolerances(level, self.monitor))
 
     def _at(self, residual: float) -> tuple[float, ...]:
-        level = max(residual, self.tol) * (_TIGHTER if self.tight else 1.0)
+        level = max(residual, self.monitor.tol) * (_TIGHTER if self.tight else 1.0)
         return tolerances(level * min(1.0, self.scheme.stride / LONG_STRIDE), self.monitor)
 
 
 def tolerances(residual: float, monitor: Monitor) -> tuple[float, ...]:
     """For the rate of the divergence and of each field, such that this residual still shows."""
-    return step_tolerances(residual, residual / monitor.factors, monitor.norms.cell)
+    shares = np.minimum(np.divide(monitor.goals, monitor.tol), 1) if monitor.goals else np.ones(1)
+    rates = residual * shares / monitor.factors
+    return step_tolerances(residual * shares[0], rates, monitor.norms.cell)

@@ -18,21 +18,23 @@ class Verification(Saved):
 
     def __init__(self, tolerances: InnerTolerances, record: Callable[[Steps], Vector]) -> None:
         self._scheme, self._monitor = tolerances.scheme, tolerances.monitor
-        self._tolerances, self._tol, self._record = tolerances, tolerances.tol, record
+        self._tolerances, self._record = tolerances, record
         #: A residual read from a checkpoint of this step may be of another problem.
         self.stale_at = -1
 
     def passes(self, steps_left: float) -> bool:
-        solver, monitor, tol = self._scheme, self._monitor, self._tol
-        if not (solver.at_milestone and monitor.residual <= tol):
+        solver, monitor = self._scheme, self._monitor
+        if solver.at_milestone and monitor.is_relative and not monitor.goals:
+            monitor.measure(solver.state())
+        if not (solver.at_milestone and monitor.residual <= monitor.tol):
             return False
         if not solver.check_steps:
             return solver.step != self.stale_at
         if steps_left < solver.check_steps or solver.exhausted:
             return False
-        if monitor.norms.is_scalar.any():
+        if monitor.norms.is_scalar.any() or monitor.is_relative or not monitor.sizes:
             monitor.measure(solver.state())
-        if monitor.residual > tol or monitor.runaway or monitor.is_drifting(tol):
+        if monitor.residual > (tol := monitor.tol) or monitor.runaway or monitor.is_drifting(tol):
             return False
         claimed, rates = monitor.residual, monitor.rates
         solver.begin_check()
@@ -54,7 +56,7 @@ class Verification(Saved):
             steps = solver.check(count, self._tolerances.for_verifying(level))
             residuals += self._record(steps).tolist()
             last = residuals[-_LAST_FEW:]
-            if steps.trouble or len(steps.records) < count or not max(last) <= self._tol:
+            if steps.trouble or len(steps.records) < count or not max(last) <= monitor.tol:
                 return False
             resolved = level <= 5 * max(last[-1], monitor.rounding)
             steady = max(last) <= max(_LEVEL * min(last), monitor.rounding)

@@ -49,7 +49,7 @@ def plot_runs(outs: Sequence[Path], target: Path | None) -> Path:
     for out in outs:
         history, summary = records.read_history(out), records.read_summary(out)
         draw_convergence(ax, history, f"{out} ({summary['status']})")
-        tolerances.add(summary["settings"]["tol"])
+        tolerances.add(summary.get("tol") or summary["settings"]["tol"])
     for tol in tolerances - {0}:
         ax.axhline(tol, color="0.4", linestyle="--", linewidth=0.8)
     ax.legend(frameon=False)
