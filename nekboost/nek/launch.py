@@ -5,13 +5,15 @@ import os
 import re
 import shlex
 import subprocess
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import psutil
 
 from nekboost.errors import NekboostError
+from nekboost.nek.case_copy import copy_case
 from nekboost.outcomes import RunEnded, Status
 from nekboost.server.server import Supervisor
 from nekboost.wire import connection
@@ -31,8 +33,10 @@ _REBUILD = "Run `nekboost init` in the case folder, and rebuild the solver."
 
 
 class Launch(Supervisor):
-    def __init__(self, command: Sequence[str], out: Path) -> None:
-        self._command, self._log = command, out / LOG
+    CAN_RESTART = True
+
+    def __init__(self, command: Sequence[str], out: Path, folder: Path | None = None) -> None:
+        self._command, self._log, self._folder = command, out / LOG, folder
         self._process: subprocess.Popen[bytes] | None = None
         self._family: set[psutil.Process] = set()
         self._log_start = self._searched = 0
@@ -52,6 +56,7 @@ class Launch(Supervisor):
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=subprocess.STDOUT,
+                    cwd=self._folder,
                     env=environment,
                     start_new_session=True,
                 )
@@ -119,6 +124,24 @@ class Launch(Supervisor):
         quoted = "".join(f"\n  | {line}" for line in lines[-_TAIL_LINES:])
         return RunEnded(end.status, f"{end}\nThe end of {self._log}:{quoted}")
 
+    @contextlib.contextmanager
+    def afresh(self, changes: Mapping[str, float]) -> Iterator["Launch"]:
+        out = self._log.parent
+        # The output folder is the one place that every node is known to see.
+        with tempfile.TemporaryDirectory(
+            prefix="fresh-", dir=out, ignore_cleanup_errors=True
+        ) as name:
+            copy_case(Path(), Path(name), changes)
+            words = [
+                str(Path(word).absolute()) if os.sep in word and _is_file(word) else word
+                for word in self._command
+            ]
+            launch = Launch(words, out, Path(name))
+            try:
+                yield launch
+            finally:
+                launch.finish(RunEnded(Status.BAD_INPUT, ""))
+
     def stop(self) -> None:
         """Ends whatever is left of the solver. Launchers put ranks in groups of their own."""
         self._remember_family()
@@ -153,6 +176,13 @@ class Launch(Supervisor):
         except OSError:
             return ""
         return "".join(c for c in text if c.isprintable() or c == "\n")
+
+
+def _is_file(word: str) -> bool:
+    """A word of a command may be a whole script, which is too long for a path."""
+    with contextlib.suppress(OSError):
+        return Path(word).is_file()
+    return False
 
 
 def _alive(process: psutil.Process) -> bool:

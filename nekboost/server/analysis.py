@@ -1,7 +1,8 @@
 """A run that first converges a base flow, or takes up a finished one, and then goes on from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -15,7 +16,8 @@ from nekboost.outcomes import RunEnded, Status
 from nekboost.server.recorder import Recorder
 from nekboost.server.session import Session
 from nekboost.settings import Settings
-from nekboost.state.messages import FIRST_RESIDUAL, Vector
+from nekboost.state.layout import Layout
+from nekboost.state.messages import FIRST_RESIDUAL, Solver, Vector
 from nekboost.state.shards import Shards
 from nekboost.storage import checkpoint, records
 from nekboost.storage.checkpoint import Checkpoint
@@ -29,6 +31,8 @@ _OF_BASE_FLOW = (
     *("stride", "window", "newton_steps", "stokes_steps", "columns", "rejected", "condition"),
     *("corrections", "dampings", "rollbacks", "solver_seconds", "coupling_seconds", "solver"),
 )
+#: Starts the solver again with these parameters. Raises NekboostError if it cannot.
+Afresh = Callable[[Mapping[str, float]], AbstractContextManager[tuple[Solver, Layout]]]
 
 
 class Analysis(ABC):
@@ -46,6 +50,8 @@ class Analysis(ABC):
         #: The base flow's part of the summary.
         self.base_figures: dict[str, Any] = {}
         self.begun = self._under_way = False
+        #: Whether the solver can be started again, for `confirm`.
+        self.can_restart = False
 
     def open(self, settings: Settings, shards: Shards, note: Callable[[str], None]) -> Settings:
         """Before anything is written. Returns the settings for the base flow."""
@@ -122,7 +128,7 @@ class Analysis(ABC):
         was_relative = stored.values["settings"].get("relative") and monitor.goals
         tol = max(monitor.goals) if was_relative else self._stored_tol(stored)
         session.strides.resume(base, None, tolerances(tol, monitor))
-        spans = Spans(session.strides, session.layout.description, _NoLimit())
+        spans = Spans(session.strides, session.layout.description, NoLimit())
         step, count = session.strides.step, max(session.strides.check_steps, 1)
         for _ in range(_TRIALS):
             image = spans.run(base, count, tolerances(tol, monitor))
@@ -178,6 +184,10 @@ class Analysis(ABC):
         seconds = {"solver_seconds": solver, "coupling_seconds": coupling}
         return self.base_figures | seconds | {"steps": session.strides.step} | self._figures()
 
+    def confirm(self, end: RunEnded, afresh: Afresh) -> RunEnded:
+        """The job has finished, and its solver has ended."""
+        return end
+
     def _needs_base_flow(self) -> bool:
         """Although one is stored."""
         return False
@@ -212,7 +222,7 @@ class Analysis(ABC):
     def _figures(self) -> dict[str, Any]: ...
 
 
-class _NoLimit:
+class NoLimit:
     def allow(self) -> int:
         return 1000
 

@@ -1,5 +1,6 @@
 """`nekboost branch` and `nekboost onset`: a branch, tied to its files and checkpoints."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -11,15 +12,19 @@ from nekboost.errors import NekboostError
 from nekboost.jobs.branch.job import Branch, Route
 from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.points import NODES
+from nekboost.jobs.branch.response import Response
 from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
 from nekboost.jobs.modes.mode import Mode, doubts
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.solving.corrector import WINDOW, Corrector
+from nekboost.maps.driver import Driver
 from nekboost.maps.family import Family
+from nekboost.maps.spans import Spans
+from nekboost.maps.strides import Strides
 from nekboost.maps.tangent import natural_stride
-from nekboost.outcomes import RunEnded
+from nekboost.outcomes import RunEnded, Status
 from nekboost.server import memory
-from nekboost.server.analysis import Analysis
+from nekboost.server.analysis import Afresh, Analysis, NoLimit
 from nekboost.server.eig import fitting_request
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
@@ -54,6 +59,9 @@ class BranchRun(Analysis):
     def __init__(self, options: BranchOptions) -> None:
         super().__init__()
         self._options = options
+        #: A value far from the case's own, and how the running solver steps there.
+        self._response: tuple[float, Response] | None = None
+        self._is_refuted = False
 
     def _prepare(self, settings: Settings) -> Settings:
         if self.stored:
@@ -154,7 +162,9 @@ class BranchRun(Analysis):
 
     def _begin(self) -> None:
         session, recorder = self.session, self.recorder
-        family = Family(self.spans, session.job.monitor.norms, self._parameter, session.job.newton)
+        family = self._family = Family(
+            self.spans, session.job.monitor.norms, self._parameter, session.job.newton
+        )
         solver = self._solver = PointSolver(family, session.settings, self._window, recorder)
         kind = Onset if self._options.onset else Branch
         self._job = kind(family, solver, self._route, recorder, self._write_point)
@@ -191,6 +201,7 @@ class BranchRun(Analysis):
             if not job.rows:
                 job.begin(self._first, self.base_figures["residual"])
             end = job.run()
+            self._sample_response()
         except RunEnded as early:
             if not early.status.orderly:
                 raise
@@ -201,6 +212,56 @@ class BranchRun(Analysis):
             self.spans.hold(job.base)
         return end
 
+    def _sample_response(self) -> None:
+        own, job = self._parameter.value_in(self._description), self._job
+        far = max((row["parameter"] for row in job.rows), key=lambda value: abs(value - own))
+        if self.can_restart and self._description.kind == "nek5000" and far != own:
+            self.recorder.limited, step = False, self.session.strides.step
+            self._response = far, Response(self._family, job.base, (own, far))
+            self.session.strides.step = step
+
+    def confirm(self, end: RunEnded, afresh: Afresh) -> RunEnded:
+        """What a .usr derives from the parameter at its start, no running solver can show."""
+        if not self._response:
+            return end
+        (value, response), session = self._response, self.session
+        changes = self._parameter.changes(self._description, value)
+        where = f"{self._parameter.name} = {value:g}"
+        try:
+            with afresh(changes) as (solver, layout):
+                known = layout.description.parameters
+                if not all(math.isclose(known.get(k, 0.0), v) for k, v in changes.items()):
+                    raise NekboostError("the case does not take that value from its input file")
+                if not np.array_equal(layout.elements, session.layout.elements):
+                    raise NekboostError("the solver shares its elements out in another way")
+                strides = Strides(Driver(solver), layout.description)
+                strides.driver.ask(endless=layout.description.can("endless"))
+                strides.restore(session.strides.save() | {"flat": False})
+                strides.resume(self._job.base, None, response.tolerances)
+                self._is_refuted = response.differs_from(
+                    Spans(strides, layout.description, NoLimit())
+                )
+        except (NekboostError, OSError) as error:
+            if isinstance(error, RunEnded) and error.status is Status.INTERRUPTED:
+                raise
+            session.note(f"no fresh start of the solver has confirmed {where}: {error}")
+            return end
+        if not self._is_refuted:
+            session.note(f"a fresh start of the solver confirms {where}")
+            return end
+        self._saved()
+        return RunEnded(
+            Status.BAD_INPUT,
+            f"the points are not those of the case: started afresh at {where}, the solver takes "
+            "other steps. The .usr derives something from that value only at its start, as the "
+            "RANS models do. Have it do so at every step, or use `nekboost run` at each value.",
+        )
+
+    def _results(self) -> dict[str, Any]:
+        figures = self._job.figures()
+        void = {"events": [], "refuted": True} | dict.fromkeys({"critical_value"} & set(figures))
+        return figures | void if self._is_refuted else figures
+
     def _has_begun(self) -> bool:
         return bool(self._job.rows)
 
@@ -210,7 +271,7 @@ class BranchRun(Analysis):
         return {"options": asdict(self._options), "origin": origin, "branch": values}, arrays
 
     def _saved(self) -> None:
-        figures = self._job.figures()
+        figures = self._results()
         figures["points"] = [
             row | {"solver": self._parameter.changes(self._description, row["parameter"])}
             for row in figures["points"]
@@ -221,7 +282,7 @@ class BranchRun(Analysis):
         )
 
     def _figures(self) -> dict[str, Any]:
-        figures, latest, modes = self._job.figures(), self.recorder.latest, self._job.modes
+        figures, latest, modes = self._results(), self.recorder.latest, self._job.modes
         figures["warnings"] = self.base_figures["warnings"] + [
             doubt
             for row in figures["points"]

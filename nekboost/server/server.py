@@ -7,7 +7,8 @@ import secrets
 import socket
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from nekboost.server.analysis import Analysis
 from nekboost.server.schedule import Schedule, handling_stop_signals
 from nekboost.server.session import Session
 from nekboost.settings import Settings
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Solver
 from nekboost.state.shards import Shards
 from nekboost.storage import checkpoint, folder, records
 from nekboost.version import __version__
@@ -47,6 +50,8 @@ class Observer:
 class Supervisor:
     """Looks after the solver's process. This one knows of none, and waits `wait` seconds for it."""
 
+    CAN_RESTART = False
+
     def __init__(self, wait: float = 3600.0) -> None:
         self._wait = wait
         self._since = time.monotonic()
@@ -67,6 +72,10 @@ class Supervisor:
     def finish(self, end: RunEnded) -> RunEnded:
         """The solver has been told to stop. May add to the explanation."""
         return end
+
+    def afresh(self, changes: Mapping[str, float]) -> AbstractContextManager["Supervisor"]:
+        """One for another start of the solver, with these parameters in its input."""
+        raise NotImplementedError
 
 
 class Server:
@@ -111,7 +120,24 @@ class Server:
                 end = self._supervisor.finish(end)
             except Exception as error:
                 self._note(str(self._explain(error)))
+            if self._analysis and end.status.finished:
+                ranks.listener.close()
+                try:
+                    end = self._analysis.confirm(end, self._afresh)
+                except Exception as error:
+                    end = self._explain(error)
             return self._conclude(end)
+
+    @contextlib.contextmanager
+    def _afresh(self, changes: Mapping[str, float]) -> Iterator[tuple[Solver, Layout]]:
+        with contextlib.ExitStack() as stack:
+            self._supervisor = stack.enter_context(self._supervisor.afresh(changes))
+            ranks = self._ranks = self._listen(stack)
+            # Told of no orderly end, it writes no field of its own.
+            stack.callback(ranks.dismiss, RunEnded(Status.BAD_INPUT, "the fresh start is over."))
+            self._supervisor.start((self._out / connection.FILE_NAME).absolute())
+            ranks.assemble(self._shards)
+            yield ranks, ranks.layout
 
     def _take_up(self) -> checkpoint.Checkpoint | None:
         """The base flow's checkpoint, if the run goes on from one."""
@@ -172,6 +198,7 @@ class Server:
             session = Session(ranks, hello, ranks.layout, *run, self._note, self._publish)
             if self._analysis:
                 self._analysis.attach(session)
+                self._analysis.can_restart = self._supervisor.CAN_RESTART
             self._session = self._analysis or session
             return self._session.run(stored)
         except Exception as error:

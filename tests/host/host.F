@@ -18,6 +18,8 @@ c     The namelist file host.nml sets the size, and faults to inject.
       real :: b = 2.6, length = 1., cfl_of_u = 0.1, u0 = 1.2, v0 = 2.6
 c     The rate at which u is pulled to what it was at step 0.
       real :: sponge = 0.
+c     And a part of it that follows b only at the start.
+      real :: sponge_of_b = 0.
 c     On elements: a pull on all of u by its value in the first of them.
       real :: far_pull = 0.
 c     And a drag that userchk computes, towards a level of u.
@@ -35,7 +37,7 @@ c     b stands in the place of the viscosity.
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
-     $ ,imposed_steps,far_pull,held_drag,held_level
+     $ ,imposed_steps,far_pull,held_drag,held_level,sponge_of_b
       end module
 #include "elements.F"
 
@@ -78,10 +80,17 @@ c     b stands in the place of the viscosity.
       include 'SIZE'
       include 'TOTAL'
       integer e, i, unit, status
+      character(80) line
 
       call start_ranks(nid,np)
       open(newunit=unit,file='host.nml',status='old',iostat=status)
       if (status.eq.0) read(unit,host)
+      open(newunit=unit,file='host.par',status='old',iostat=status)
+      do while (status.eq.0)
+         read(unit,'(a)',iostat=status) line
+         if (line(1:11).eq.'viscosity =') read(line(12:),*) b
+      enddo
+      sponge = sponge + sponge_of_b*b
       nelgt = elements
       nsteps = steps
 c     Backwards and interleaved, so local order is not global order.

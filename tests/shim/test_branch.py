@@ -158,3 +158,16 @@ def test_bad_input_is_named_before_any_step(case, flags, words):
     process = branch(case, *flags)
     assert process.returncode == 2 and words in process.text
     assert not (case.out / "history.csv").exists()
+
+
+@pytest.mark.parametrize("stale", [0.0, 0.02])
+def test_a_fresh_start_shows_what_the_case_derives_only_once(case, stale):
+    case.configure(sponge_of_b=stale)
+    (case.folder / "host.par").write_text("[VELOCITY]\nviscosity = 1.4\n")
+    before = {path: path.read_bytes() for path in case.folder.iterdir()}
+    process = case.run("--param", "viscosity", "--between", 1.4, 2.6, command="onset", ranks=2)
+    assert process.returncode == (2 if stale else 0), process.text
+    assert ("confirms viscosity = 2.6" in process.text) == (not stale)
+    assert (case.summary["critical_value"] is None) == ("Hopf" not in process.text) == bool(stale)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert not list(case.out.glob("fresh*"))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,21 @@ import numpy as np
 from nekboost.errors import NekboostError
 from nekboost.jobs.branch.events import Row, events_of
 from nekboost.jobs.branch.points import NODES, Metric, Point
+from nekboost.jobs.branch.response import Response
 from nekboost.jobs.branch.solver import PointSolver
 from nekboost.jobs.branch.tracer import Found, Tracer
 from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode
 from nekboost.jobs.modes.search import Request
-from nekboost.jobs.monitor import ROUNDING
 from nekboost.maps.family import Family
-from nekboost.maps.tangent import Tangent, disturbance_sizes
+from nekboost.maps.tangent import disturbance_sizes
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_eigenvalue
 from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 from nekboost.state.scales import WorkingSizes
 
-#: A change of the parameter is tried on a state disturbed by this share, since a base flow may
-#: not depend on a parameter on which its modes do.
-_DISTURBED = 1e-3
 #: Is given each point's number and whole state, and returns what its row is to say of it.
 Keep = Callable[[int, Vector], Any]
 
@@ -102,20 +98,9 @@ class Branch(Saved):
             )
 
     def _require_effect(self, state: Vector) -> None:
-        family, route, count = self._family, self.route, max(self._scheme.check_steps, 2)
+        family, route = self._family, self.route
         other = max(route.goals, key=lambda goal: abs(goal - route.start))
-        linear = Tangent(family.spans, self._norms, state)
-        norm, noise = partial(self._norms.norm, weights=linear.weights), linear.noise()
-        start, images = state + _DISTURBED * linear.sizes[0] / norm(noise) * noise, []
-        # The first run only gives userchk the disturbed state.
-        for value in (route.start, route.start, route.start, other) if other != route.start else ():
-            family.set(value)
-            images.append(family.spans.run(start, count, linear.tolerances(1e-9 / linear.dt)))
-        family.set(route.start)
-        _, first, again, changed = images or [None] * 4
-        if first is None or again is None or changed is None:
-            return
-        if norm(changed - again) <= 10 * norm(again - first) + ROUNDING * linear.sizes[0]:
+        if other != route.start and Response(family, state, (other, route.start)).is_absent:
             where = ", as in userf or userchk, and rebuild" * (
                 family.layout.description.kind == "nek5000"
             )

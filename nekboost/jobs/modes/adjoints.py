@@ -107,8 +107,8 @@ def _cause(description: Description) -> str:
     if description.can("residual"):
         return _OWN_TERMS
     return (
-        "With the stress formulation, a density or heat capacity other than 1, or a heated outflow, "
-        f"it is right only {REBUILD}. {_OWN_TERMS}"
+        "With the stress formulation, a density or heat capacity other than 1, or a heated "
+        f"outflow, it is right only {REBUILD}. {_OWN_TERMS}"
     )
 
 

@@ -31,6 +31,8 @@ _SMALL_MOVE, _NEAR, _ROUNDING = 0.1, 1e-4, 1e-7
 _MOST_CYCLES = 60
 #: A first Newton step of this share is not taken: it could pass the steady state that is nearest.
 _FAR = 0.5
+#: Blocks that miss the Jacobian by this share, as for a RANS model, lead nowhere from far away.
+_ROUGH = 1e-3
 _OBSTACLES = {
     "cyclic": "the case has cyclic faces",
     "skew": "the case has skew-symmetric advection",
@@ -63,6 +65,8 @@ class NewtonMethod(Method):
         #: The norms of this cycle, and whether its factors were made at its base.
         self._norms: list[float] = []
         self._is_fresh = False
+        #: Its start and the residual there, for a next method that would be better off with it.
+        self._start: tuple[Vector, float] | None = None
 
     @classmethod
     def applies(cls, context: Context, notes: list[str]) -> bool:
@@ -83,10 +87,12 @@ class NewtonMethod(Method):
     def release(self) -> None:
         self._map.release()
         self._corrector.reset()
+        self._start = None
 
     def begin(self, state: Vector) -> None:
         self.reset()
         self.lowest = self._monitor.residual
+        self._start = state[: self._size], self.lowest
         # Nearer to the scheme's steady state than to ours, a start would only be led away.
         if not self._map.jacobian.is_exact:
             self.on_scheme = self._steady_residual(state) > SAME_PROBLEM * self.lowest
@@ -123,6 +129,8 @@ class NewtonMethod(Method):
     def hand_over(self) -> None:
         corrector = self._corrector
         state = corrector.point if self.on_scheme else corrector.lowest
+        if self.failure() and self._start and not self.lowest < self._start[1]:
+            state = self._start[0]
         self.context.scheme.adopt(self.context.layout.whole(state))
 
     def review(self, state: Vector) -> None:
@@ -186,6 +194,16 @@ class NewtonMethod(Method):
         return len(self._norms) > 1 and is_converged(residual, before, tol, self._monitor.rounding)
 
     @property
+    def _is_hopeless(self) -> bool:
+        """After a failure on fresh factors.
+
+        With the longest step solved, a field drifts for ever, until its rate would pass for small.
+        """
+        linear = self._map.linearisation
+        is_rough = linear is not None and linear.mismatch > _ROUGH
+        return is_rough or 0 < self.last_shift < self._map.least_shift
+
+    @property
     def _is_far(self) -> bool:
         return not (self.shift or self.last_shift) and self._norms[0] > _FAR * self._field_size
 
@@ -201,7 +219,6 @@ class NewtonMethod(Method):
 
     def _end_cycle(self, base: Vector, solved: bool) -> None:
         corrector, norms, was_fresh = self._corrector, self._norms, self._is_fresh
-        least = self._map.least_shift
         best = corrector.lowest if 2 * min(norms) < norms[0] else base
         move, self.cycles = corrector.norm(best, base) / self._field_size, self.cycles + 1
         self.lowest = self.at_base if best is base else self.lowest
@@ -214,9 +231,10 @@ class NewtonMethod(Method):
             growth = min(self.growth, _MOST_GROWTH / (len(norms) - 1) ** 1.5)
             self.last_shift, self.growth = self.shift / growth, _LEAST_GROWTH * self.growth
             is_near = move < _SMALL_MOVE and 2 * self.lowest < self.at_base
-            self.shift = 0.0 if is_near or self.last_shift < least else self.last_shift
-        elif best is base and was_fresh and 0 < self.last_shift < least:
-            # A field that drifts for ever would grow until its rate passed for small.
+            self.shift = (
+                0.0 if is_near or self.last_shift < self._map.least_shift else self.last_shift
+            )
+        elif best is base and was_fresh and self._is_hopeless:
             self.cycles = _MOST_CYCLES
         elif best is base and was_fresh:
             # A first step moves the fields by about their size.
