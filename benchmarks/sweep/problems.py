@@ -47,19 +47,23 @@ class Problem:
     stop: int
     has_steady_state: bool
     heated: bool
+    #: A typical difference of its temperatures.
+    heat: float
     is_dt_free: bool
     mesh: dict[str, bytes]
     #: With {general} for more lines of that section.
     par: str
 
 
-def draw(seed: int, number: int) -> Problem:
+def draw(seed: int, number: int, units: tuple[float, float] | None = None) -> Problem:
+    """In other `units`, a speed and a length, it is the same flow."""
     rng = random.Random(f"{seed}-{number}")
     flow = rng.choice(["lid", "buoyant", "forced", "flow-rate", "inflow", "sponge"])
     scheme = rng.choice(["bdf3", "bdf3", *_SCHEMES])
     heating = "walls" if flow == "buoyant" else rng.choice(_HEATING)
     heating = "trapped" if flow in ("lid", "forced") and rng.random() < 0.1 else heating
     speed, length = rng.choice([1, 1, 0.01, 100]), rng.choice([1, 1, 0.01, 100])
+    speed, length = units or (speed, length)
     reynolds, prandtl = 10 ** rng.uniform(-1.5, 2.5), rng.choice([0.2, 0.7, 1.5])
     if scheme == "pnpn" and flow in ("inflow", "sponge"):
         # Below that, plain Nek5000 blows up at the outflow.
@@ -115,6 +119,7 @@ def draw(seed: int, number: int) -> Problem:
         rng.choice([0, 0, rng.randrange(8, 40), rng.randrange(40, 400)]),
         heating != "trapped",
         heating != "none",
+        size,
         scheme not in ("oifs", "filter", "pnpn"),
         mesh_files(_mesh(flow, heating, length)),
         "\n".join(line for line in par if line) + "\n",

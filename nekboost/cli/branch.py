@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Any
 
 import click
@@ -5,7 +6,7 @@ import click
 from nekboost import quantities
 from nekboost.cli.options import NUMBER, branch_options, mode_options, reading, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
-from nekboost.nek.case_settings import resolve_settings
+from nekboost.nek.case_settings import require_changeable, resolve_settings
 from nekboost.server.branch import BranchOptions, BranchRun
 
 
@@ -45,5 +46,6 @@ def command(
     The exit code is 0 only if the branch reached --to.
     """
     options["eig"] = options["eig"] or any(options[name] for name in ("count", "basis", "eig_tol"))
+    require_changeable(options["param"], Path())
     analysis = BranchRun(BranchOptions(goals=[*(at or ()), to], start=origin, **options))
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

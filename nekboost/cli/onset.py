@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Any
 
 import click
@@ -5,7 +6,7 @@ import click
 from nekboost import quantities
 from nekboost.cli.options import POSITIVE, basis_option, branch_options, reading, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
-from nekboost.nek.case_settings import resolve_settings
+from nekboost.nek.case_settings import require_changeable, resolve_settings
 from nekboost.server.branch import BranchOptions, BranchRun
 
 
@@ -46,5 +47,6 @@ def command(
     """
     if between[0] == between[1]:
         raise click.BadParameter("the two values must differ.", param_hint="--between")
+    require_changeable(options["param"], Path())
     analysis = BranchRun(BranchOptions(goals=between, onset=True, **options))
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

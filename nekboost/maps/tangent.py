@@ -29,6 +29,8 @@ _ADJOINT_CFL = 0.5
 _USUAL_STEPS = 200
 _DIVERGENCE_FACTOR = 10
 
+#: A uniform field is disturbed as if it varied by this share, or rounding would hide the change.
+_LEAST_SHARE = 0.01
 #: Below this CFL number the fluid is as good as at rest.
 _AT_REST = 0.01
 #: A state within this many tolerances of zero is only what converging has left over.
@@ -60,7 +62,8 @@ def natural_stride(norms: Scales, speed: float, dt: float, cfl: float) -> int:
 
 def disturbance_sizes(norms: Scales, state: Vector, dt: float, cfl: float) -> Vector:
     """What each field's disturbance is measured by. A fluid at rest has no speed of its own."""
-    sizes = norms.measure(state, None).sizes
+    sizes, levels, _ = norms.measure(state, None)
+    sizes = np.maximum(sizes, _LEAST_SHARE * levels)
     if norms.names[0] == "velocity" and cfl < _AT_REST:
         sizes[0] = max(sizes[0], norms.cell / (_USUAL_STEPS * dt))
     if norms.names[0] == "state" and sizes[0] < _LEFTOVER * norms.tol:

@@ -103,3 +103,17 @@ def test_overflow_in_the_kernel_is_divergence(method, window, stiffness):
         )
     assert result.status == "diverged"
     assert np.isfinite(result.x).all()
+
+
+@pytest.mark.parametrize("step", [lambda x: x + 0.1, lambda x: x + 0.1 * (1.2 - x / (1 + abs(x)))])
+def test_a_step_that_is_lost_in_rounding_is_no_convergence(step):
+    assert solve(step, np.zeros(1)).status == "diverged"
+
+
+def test_a_huge_fixed_point_is_still_found():
+    assert solve(lambda x: x / 2 + 2.0**40, np.zeros(1)).converged
+
+
+def test_a_map_in_32_bits_ends_at_its_rounding():
+    result = solve(lambda x: np.cos(x + np.arange(40)).astype(np.float32), np.ones(40), tol=1e-12)
+    assert result.status in ("stalled", "converged") and result.steps < 400

@@ -156,3 +156,24 @@ def test_a_mode_that_overtakes_from_a_crowd_is_seen():
     assert onset(step, start, (0, 1)).critical_value == pytest.approx(0.9, abs=2e-3)
     (event,) = branch(step, start, 0, 1, eig=True).events
     assert event["kind"] == "hopf" and abs(event["parameter"] - 0.9) <= event["uncertainty"]
+
+
+@pytest.mark.parametrize("between", [(0.2, 0.9), (0.9, 0.2)])
+def test_conserved_quantities_do_not_hide_an_onset(between):
+    found = onset(lambda x, p: x * np.exp([0, 0, p - 0.5, -1, -2]), np.zeros(5), between)
+    assert found.critical_value == pytest.approx(0.5, abs=1e-3)
+
+
+def test_messages_name_arguments_and_no_flags():
+    def step(x, p):
+        return x * np.exp(p - 1)
+
+    with pytest.raises(NekboostError) as refusal:
+        branch(lambda x, p: x / 2, [1.0], 0, 1)
+    messages = [
+        onset(step, [0.0], (0.1, 0.5)).message,
+        branch(lambda x, p: (x + p) / 2, [0.0], 0, 1, max_points=2).message,
+        str(refusal.value),
+    ]
+    assert "between" in messages[0] and "max_points" in messages[1]
+    assert not any(word in text for text in messages for word in ("--", "userf", "nekboost"))

@@ -91,3 +91,54 @@ def test_a_very_short_time_step_does_not_loosen_the_eigenvalue():
     rates, dt = -np.linspace(0.5, 3, 30), 1e-4
     found = eigenmodes(lambda x: 1 + (x - 1) * np.exp(rates * dt), np.ones(30), dt=dt)
     assert abs(found.eigenvalues[0] + 0.5) <= found.uncertainties[0] < 1e-3
+
+
+def drift_and_diffusion(n=80, drift=0.3):
+    matrix = 0.5 * np.eye(n) + (1 + drift) / 4 * np.eye(n, k=-1) + (1 - drift) / 4 * np.eye(n, k=1)
+    return 1.1 * matrix, 1.1 * (0.5 + 0.5 * np.sqrt(1 - drift**2) * np.cos(np.pi / (n + 1)))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "largest"), [drift_and_diffusion(), ([[1.5, 1], [0, 1.5]], 1.5)]
+)
+def test_an_exact_map_far_from_normal_keeps_its_verdict(matrix, largest):
+    found = eigenmodes(lambda x: matrix @ x, np.zeros(len(matrix)))
+    assert "is unstable" in found.message
+    assert abs(found.eigenvalues[0] - np.log(largest)) <= found.uncertainties[0] < 1e-3
+
+
+@pytest.mark.parametrize("size", [4, 200])
+@pytest.mark.parametrize("leaders", [[0.9, 0.9], [1.1, 1.1, 1.1], [1.0, 1.0, 0.8]])
+def test_a_repeated_eigenvalue_is_listed_as_often_as_it_occurs(leaders, size):
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(size, size)))[0]
+    matrix = turn * [*leaders, *np.linspace(0, 0.6, size - len(leaders))] @ turn.T
+    found = eigenmodes(lambda x: matrix @ x, np.zeros(size), count=len(leaders))
+    np.testing.assert_allclose(found.eigenvalues, np.log(leaders), atol=1e-5)
+    assert np.linalg.svd(found.modes, compute_uv=False).min() > 0.01
+    assert ("a symmetry or a conserved quantity" in found.message) == (leaders[0] == 1)
+
+
+def test_a_stable_map_in_32_bits_is_stable():
+    def step(x):
+        return np.float32(2.99) * x.astype(np.float32) * (1 - x.astype(np.float32))
+
+    found = eigenmodes(step, [1 - 1 / 2.99], base_tol=1e-6)
+    assert "is stable" in found.message
+    assert abs(found.eigenvalues[0].real - np.log(0.99)) <= found.uncertainties[0]
+    assert eigenmodes(step, [0.6], max_steps=20_000).steps < 1000
+
+
+@pytest.mark.parametrize("units", [[1e4, 1], [1e5, 1], [1e4, 1e-4]])
+def test_unknowns_in_unlike_units_point_to_weights_which_help(units):
+    units = np.array(units)
+
+    def step(x):
+        u, v = x / units
+        return x + 0.05 * units * [1.3 - 4 * u + u * u * v, 3 * u - u * u * v]
+
+    start = units * [1.3, 3 / 1.3]
+    plain = eigenmodes(step, start, max_steps=5000)
+    weighted = eigenmodes(step, start, weights=units**-2.0)
+    expected = np.log(np.linalg.eigvals(np.eye(2) + 0.05 * np.array([[2, 1.69], [-3, -1.69]])))[0]
+    assert weighted.eigenvalues[0] == pytest.approx(expected, abs=1e-5)
+    assert "weights" in plain.message or plain.eigenvalues[0] == pytest.approx(expected, abs=1e-3)

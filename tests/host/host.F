@@ -31,13 +31,15 @@ c     The scalar starts at t0 + t0_slope x.
       real, allocatable :: first_u(:,:,:,:)
       logical :: heated = .false., calls_shim = .true.
       logical :: disk_is_full = .false.
+c     The pressure keeps its level, which sums the least u.
+      logical :: closed = .false.
 c     b stands in the place of the viscosity.
       logical :: reads_once = .false.
       character(16) :: feature = ' '
       namelist /host/ elements,steps,step_ms,nan_once,nan_from,skip_call
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
-     $ ,imposed_steps,far_pull,held_drag,held_level,sponge_of_b
+     $ ,imposed_steps,far_pull,held_drag,held_level,sponge_of_b,closed
       end module
 #include "elements.F"
 
@@ -114,6 +116,7 @@ c     Backwards and interleaved, so local order is not global order.
 c     Differences across elements are no sum over them.
       ifcyclic = feature.ne.'elements'
       ifuservp = heated
+      ifvcor = closed
       cpfld(1,:) = [b,1.]
       cpfld(2,:) = 1.
       vx = u0
@@ -199,6 +202,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
       include 'TOTAL'
       include 'CTIMER'
       real, dimension(lx1,ly1,lz1,lelt) :: fx, fy, ft
+      real glmin
 
       dt = abs(param(12))
       call compute_cfl(courno,vx,vy,vz,dt)
@@ -212,6 +216,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
          call smooth(fx)
          call smooth(fy)
       endif
+      if (closed) pr = pr + dt*glmin(vx,lx1*nelv)
       call step(vx,vxlag,fx,abx1,abx2)
       call step(vy,vylag,fy,aby1,aby2)
       if (ifheat) call step(t,tlag,ft,vgradt1,vgradt2)

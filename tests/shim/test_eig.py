@@ -183,3 +183,18 @@ def test_a_table_of_the_users_is_not_replaced(case):
     (case.out / "eigenvalues.csv").write_text("mine")
     assert eig(case).returncode == eig(case, "--resume").returncode == 2
     assert (case.out / "eigenvalues.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_a_uniform_pressure_is_no_mode(workplaces, host, second_released_host, is_released):
+    case = workplaces(host=second_released_host if is_released else host)
+    case.configure(b=1.2, closed=True)
+    assert eig(case, "--count", 4).returncode == 0
+    assert eigenvalues(case) == pytest.approx(exact_modes(1.2)[0][:4], abs=10 * NEAR)
+
+
+def test_fewer_modes_leave_no_stale_file(case):
+    assert eig(case, "--count", 2, "--adjoint").returncode == 0
+    assert eig(case, "--resume", "--count", 1).returncode == 0
+    assert {path.name[-6:] for path in case.out.glob("modes/**/*0.f*")} == {"f00001"}
+    assert (case.out / "modes/wavemaker.nek5000").read_text().endswith("numtimesteps: 1\n")
