@@ -75,7 +75,11 @@ def try_problem(seed: int, number: int, program: list[str], cases: Path, folder:
     tight = unit.tol / 10 ** -int(unit.label.rpartition("-")[2]) * _TIGHT
     judge = [sys.executable, "-m", "nekboost", "run", "--tol", repr(tight), *solver]
     label = f"{problem.label.rpartition(',')[0]}{', stokes' * bool(flags)}, then {kind}"
-    if (exact := solve(unit, judge, folder / "exact")[1]) is None:
+    summary, exact = solve(unit, judge, folder / "exact")
+    # Rounding can stop it a little short.
+    if exact is None and summary["best_field"] and summary["best_residual"] < 10 * tight:
+        exact = read_field(summary["best_field"])
+    if exact is None:
         return {"label": label, "runs": []}
     runs = [solve(problem, [*program, *flags, *solver], folder / "first")]
     if (first := runs[0][1]) is not None:

@@ -2,8 +2,8 @@
 
     python benchmarks/sweep/time_steps.py CASES OUT      # CASES as for sweep.py
 
-An eigenvalue is within its uncertainty if it is so near the Jacobian's, or what the case's own Δt
-makes of that. The exit code is 1 if a verdict is wrong, or if under 95% are within. Problems for
+The Jacobian's eigenvalue has no error in Δt, so a mode's own estimate of that counts with its
+uncertainty. The exit code is 1 if a verdict is wrong, or if under 95% are within. Problems for
 which the Jacobian gives no modes are left out. One that has its result in OUT is not repeated.
 """
 
@@ -31,9 +31,8 @@ def search(problem: Problem, program: list[str], flags: list[str], folder: Path)
     return {} if summary["exit_code"] else dict(json.loads(index.read_text()))
 
 
-def value(mode: dict[str, Any], prefix: str = "") -> complex:
-    names = ("growth_rate", "angular_frequency")
-    return complex(*(mode.get(prefix + name, mode[name]) for name in names))
+def value(mode: dict[str, Any]) -> complex:
+    return complex(mode["growth_rate"], mode["angular_frequency"])
 
 
 def compare(problem: Problem, program: list[str], solver: list[str], folder: Path) -> Any:
@@ -45,12 +44,8 @@ def compare(problem: Problem, program: list[str], solver: list[str], folder: Pat
         return {"within": [], "is_wrong": False}
     within = []
     for mode in found["modes"]:
-        gaps = [
-            min(abs(value(mode) - value(own, prefix)) for prefix in ("", "scheme_"))
-            - own["tolerance"]
-            for own in exact["modes"]
-        ]
-        within.append(min(gaps) <= mode["uncertainty"])
+        gaps = [abs(value(mode) - value(own)) - own["tolerance"] for own in exact["modes"]]
+        within.append(min(gaps) <= mode["uncertainty"] + mode.get("time_step_error", 0.0))
         exact["modes"].pop(gaps.index(min(gaps)))
     states = (index["verdict"].split()[2:4] for index in (exact, found))
     return {"within": within, "is_wrong": next(states) != next(states)}

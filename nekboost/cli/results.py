@@ -27,7 +27,7 @@ def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:
         row["uncertainty"] = f"{mode['uncertainty']:.1e}"
     if mode.get("time_step_error") is not None:
         row["error of the case's Δt"] = f"{mode['time_step_error']:.1e}"
-    elif adjoint := mode.get("adjoint"):
+    if (adjoint := mode.get("adjoint")) and adjoint["growth_rate"] != mode["growth_rate"]:
         gaps = (adjoint[name] - mode[name] for name in ("growth_rate", "angular_frequency"))
         row["adjoint differs by"] = f"{math.hypot(*gaps):.1e}"
     return row | {

@@ -120,12 +120,14 @@ class FactoredSearch:
                 break
         self._spans.use_dt(dt)
         nearest = min(seen, key=lambda own: abs(own - value))
-        gap, of_scheme = abs(nearest - value), seen[0] if is_resolved else None
+        gap = abs(nearest - value)
         holds = gap <= max(goal, usual)
         mode = replace(mode, converged=holds, tolerance=error, checked_residual=gap)
         own, ours = (format_eigenvalue(Mode(v, 0, True).to_json()) for v in (nearest, value))
         doubt = "" if holds else f"the case's own steps show {own} for its {ours}"
-        return replace(mode, of_scheme=of_scheme), doubt
+        if is_resolved:
+            mode = replace(mode, of_scheme=seen[0], time_step_error=abs(seen[0] - value))
+        return mode, doubt
 
     def _evolved(self, mode: Mode, adjoint: Complex, mass: Vector, error: float) -> complex:
         """The adjoint sees this mode alone, whatever else a restart stirs up."""

@@ -42,6 +42,8 @@ class Mode:
     bias: float = 0.0
     #: For a mode of the Jacobian, the eigenvalue that the case's own steps show at their own Δt.
     of_scheme: complex | None = None
+    #: How far the case's Δt moves the eigenvalue; NaN if that is not known.
+    time_step_error: float = math.nan
     vector: Complex = field(default_factory=lambda: np.empty(0, complex), repr=False)
 
     @property
@@ -75,7 +77,8 @@ class Mode:
         rates = {"growth_rate": self.growth_rate, "angular_frequency": self.angular_frequency}
         if (own := self.of_scheme) is not None:
             rates |= {"scheme_growth_rate": own.real, "scheme_angular_frequency": own.imag}
-            rates["time_step_error"] = abs(own - self.eigenvalue)
+        if not math.isnan(self.time_step_error):
+            rates["time_step_error"] = self.time_step_error
         return (
             rates
             | {name: getattr(self, name) for name in (*_PLAIN, "uncertainty")}
@@ -84,7 +87,7 @@ class Mode:
 
     @classmethod
     def from_json(cls, values: dict[str, Any], vector: Complex | None = None) -> "Mode":
-        rest = {name: values[name] for name in _PLAIN if name in values}
+        rest = {name: values[name] for name in (*_PLAIN, "time_step_error") if name in values}
         if values.get("scheme_growth_rate") is not None:
             own = values["scheme_growth_rate"], values["scheme_angular_frequency"]
             rest["of_scheme"] = complex(*own)

@@ -30,8 +30,8 @@ class Accuracy(Saved):
         if not (rate := self._relative_rate) < self._earlier_rate / 10:
             return
         if self._earlier is not None:
-            sizes, _, changes = self._monitor.norms.measure(state, self._earlier)
-            move = float(np.max(changes / or_one(sizes.tolist())))
+            sizes, _, changes = self._monitor.norms.measure(self._earlier, state)
+            move = float(np.max(changes / or_one(np.maximum(sizes, self._monitor.sizes).tolist())))
             self.settling_time = move / (self._earlier_rate - rate)
         self._earlier, self._earlier_rate = state, rate
 
