@@ -1,6 +1,5 @@
 """`nekboost branch` and `nekboost onset`: a branch, tied to its files and checkpoints."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -17,15 +16,13 @@ from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
 from nekboost.jobs.modes.mode import Mode, doubts
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.solving.corrector import WINDOW, Corrector
-from nekboost.maps.driver import Driver
 from nekboost.maps.family import Family
-from nekboost.maps.spans import Spans
-from nekboost.maps.strides import Strides
 from nekboost.maps.tangent import natural_stride
 from nekboost.outcomes import RunEnded, Status
 from nekboost.server import memory
-from nekboost.server.analysis import Afresh, Analysis, NoLimit
+from nekboost.server.analysis import Afresh, Analysis
 from nekboost.server.eig import fitting_request
+from nekboost.server.fresh_start import steps_otherwise
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
 from nekboost.state.parameter import Parameter
@@ -228,19 +225,7 @@ class BranchRun(Analysis):
         changes = self._parameter.changes(self._description, value)
         where = f"{self._parameter.name} = {value:g}"
         try:
-            with afresh(changes) as (solver, layout):
-                known = layout.description.parameters
-                if not all(math.isclose(known.get(k, 0.0), v) for k, v in changes.items()):
-                    raise NekboostError("the case does not take that value from its input file")
-                if not np.array_equal(layout.elements, session.layout.elements):
-                    raise NekboostError("the solver shares its elements out in another way")
-                strides = Strides(Driver(solver), layout.description)
-                strides.driver.ask(endless=layout.description.can("endless"))
-                strides.restore(session.strides.save() | {"flat": False})
-                strides.resume(self._job.base, None, response.tolerances)
-                self._is_refuted = response.differs_from(
-                    Spans(strides, layout.description, NoLimit())
-                )
+            self._is_refuted = steps_otherwise(afresh, changes, session, response)
         except (NekboostError, OSError) as error:
             if isinstance(error, RunEnded) and error.status is Status.INTERRUPTED:
                 raise

@@ -38,3 +38,15 @@ def test_a_resume_keeps_the_meaning_of_its_tolerance(tmp_path, first):
     solver = ModelSolver(**SLOW)
     assert run(solver, tmp_path, resume=True).end.status is Status.CONVERGED
     assert (error(solver) > 1e-3) == bool(first)
+
+
+def test_a_run_at_the_solvers_own_noise_ends_soon_and_says_so(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def noise(solver):
+        solver.state[0] += 1e-12 * rng.standard_normal(solver.state[0].size)
+
+    start = np.ones(ModelSolver().state[0].size)
+    result = run(ModelSolver(start=start, meddle=noise), tmp_path, tol=1e-12, stride=20)
+    assert result.end.status is Status.STALLED and "can resolve: raise --tol" in str(result.end)
+    assert result.figures["steps"] < 2000

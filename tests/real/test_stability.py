@@ -73,6 +73,23 @@ def test_a_plain_run_from_the_mode_evolves_by_its_eigenvalue(name, nek_cases, tm
     assert np.linalg.norm(error) < 0.02 * np.linalg.norm(expected - start)
 
 
+@pytest.mark.parametrize("name", named("adjoint_by_steps"))
+def test_the_linear_solvers_adjoint_is_the_jacobians(name, nek_cases, tmp_path):
+    adjoints = []
+    for stepping in ("auto", "stokes"):
+        folder = shutil.copytree(nek_cases / name, tmp_path / stepping)
+        done = nekboost(folder, name, "eig", "--adjoint", "--stepping", stepping)
+        assert done.returncode == 0, done.stdout
+        direct, adjoint = (
+            values(read_field(folder / f"nekboost.out/modes/{kind}_re0.f00001"))
+            for kind in ("direct", "adjoint")
+        )
+        adjoints.append((direct, adjoint))
+    (direct, exact), (other, adjoint) = adjoints
+    adjoint = adjoint * np.sign(np.vdot(direct, other))
+    assert np.linalg.norm(adjoint - exact) < 0.02 * np.linalg.norm(exact)
+
+
 @pytest.mark.parametrize("name", named("branch"))
 def test_a_branch_returns_to_the_marched_flow(name, nek_cases, tmp_path):
     folder = shutil.copytree(nek_cases / name, tmp_path / "branch")

@@ -29,7 +29,7 @@ class Response:
         self._linear = linear = Tangent(spans, family.norms, state)
         self._dt, self.tolerances = spans.dt, linear.tolerances(_ERROR / linear.dt)
         noise = linear.noise()
-        self._start = state + _DISTURBED * linear.sizes[0] / self._length(noise) * noise
+        self.start = state + _DISTURBED * linear.sizes[0] / self._length(noise) * noise
         images = []
         # The first run at a value only lets userchk see it, and the disturbed state.
         for value in (values[0], values[0], values[1], values[1], values[1]):
@@ -50,7 +50,7 @@ class Response:
 
     def _run(self, spans: Spans) -> Vector | None:
         spans.strides.renew()
-        return spans.run(self._start, _STEPS, self.tolerances)
+        return spans.run(self.start, _STEPS, self.tolerances)
 
     def _distance(self, image: Vector | None) -> float:
         """NaN, which is no sign of anything, after a blow-up."""

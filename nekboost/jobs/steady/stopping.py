@@ -17,6 +17,7 @@ _GAIN = 0.9
 _CROSSINGS, _LEAST_PATIENCE = 6, 2000
 #: Without a limit, a solver that loose tolerances have frozen is verified for ever.
 _MOST_FAILED_VERIFICATIONS = 5
+_NEAR_ROUNDING = 100
 
 
 class Stall(Saved):
@@ -53,10 +54,17 @@ class Stall(Saved):
             return 0
         if self._best.residual < self._monitor.rounding:
             return max(100, 10 * stride)
+        if self._is_near_rounding:
+            return max(_LEAST_PATIENCE // 2, self._ladder.last.window * stride // 2)
         fill = self._ladder.last.window * settings.every * stride
         plateau = max(_CROSSINGS * self._monitor.crossing_steps, fill, _LEAST_PATIENCE)
         # Longer once a method has lost its turn, or the run would end before its second.
         return int(plateau * min(self._ladder.allowance_factor, 2)) + settings.start
+
+    @property
+    def _is_near_rounding(self) -> bool:
+        """So near, a history is mostly noise, and a run that waits long only wanders off."""
+        return self._best.residual < _NEAR_ROUNDING * self._monitor.rounding
 
     def runaway(self) -> RunEnded | None:
         if not (name := self._monitor.runaway):
@@ -90,6 +98,8 @@ class Stall(Saved):
                     f"The case's inner tolerances (velocity {velocity:g}, pressure {pressure:g}) "
                     "are too loose for --tol: tighten them, or use --inner-tolerances follow."
                 )
+        if failed >= _MOST_FAILED_VERIFICATIONS or self._is_near_rounding:
+            return f"That is all that the solver can resolve: raise {settings.place('tol')}."
         return (
             "Check that forcing and boundary values are constant in time. Then resume with a "
             "longer --window, another --stride or more --patience, or start from a lower "
