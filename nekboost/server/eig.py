@@ -127,6 +127,8 @@ class Eig(Analysis):
         job = self._job
         try:
             job.find_direct()
+            if not job.search:
+                job.measure_time_step_errors()
             self._publish(job.direct, job.adjoints)
             if self._options["adjoint"] and not job.adjoints:
                 job.find_adjoints()

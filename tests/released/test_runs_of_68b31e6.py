@@ -38,8 +38,10 @@ def resume_and_check(name, case, launch):
     summary = case.summary
     assert summary.keys() >= before.keys() - {"progress"} and summary["warnings"] == []
     assert (case.out / "history.csv").read_text().startswith(history)
-    # A run that had lost its history, its basis or its points would need far more.
-    assert before["steps"] <= summary["steps"] <= 1.15 * RUNS[name]["steps_in_all"]
+    # A run that had lost its history, its basis or its points would need far more. A search
+    # also repeats a stride and its reference, and measures its error in Δt.
+    allowance = 1.15 if command == "run" else 1.25
+    assert before["steps"] <= summary["steps"] <= allowance * RUNS[name]["steps_in_all"]
     assert summary["corrections"] >= before["corrections"]
     assert summary["stokes_steps"] >= before["stokes_steps"]
     if command == "run":

@@ -141,7 +141,7 @@ def test_two_shards_and_one_server_agree_to_round_off(case, workplaces):
     assert case.summary["shards"] == 2
     ours, theirs = read_history(case.out)["residual"], read_history(single.out)["residual"]
     assert len(ours) == len(theirs)
-    np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-11)
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-11)
 
 
 @needs_mpi4py

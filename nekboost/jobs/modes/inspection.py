@@ -6,7 +6,9 @@ import math
 import numpy as np
 
 from nekboost.acceleration.krylov import Complex
+from nekboost.jobs.modes.mode import Mode
 from nekboost.maps.linear import Linear
+from nekboost.maps.tangent import Tangent
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
@@ -67,6 +69,21 @@ class Inspection:
         start, growth = vector.real.copy(), cmath.exp(eigenvalue * span)
         image = self._linear.apply(start, steps, error, other_way=True)
         return self.length(image - (growth * vector).real) / (abs(growth) * span)
+
+
+def time_step_error(halved: Tangent, mode: Mode, stride: int, shards: Shards) -> float:
+    """Twice the mode's residual at half its Δt: that halves a scheme's error at first order."""
+    counts, value = (2 * halved.settling_steps, max(stride // 4, 1)), mode.eigenvalue
+    phases = (1, 1j) if mode.angular_frequency else (1,)
+    before, after = np.sum(
+        [
+            np.multiply(halved.restart(mode.vector / p, value, counts, mode.tolerance), p)
+            for p in phases
+        ],
+        axis=0,
+    )
+    span, length = counts[1] * halved.dt, Inspection(halved, shards).length
+    return 2 * length(after / cmath.exp(value * span) - before) / (length(before) * span)
 
 
 def pair(

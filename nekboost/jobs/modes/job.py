@@ -1,6 +1,6 @@
 """The modes of one steady state: the direct ones, then their adjoints."""
 
-import cmath
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.adjoints import Duality
 from nekboost.jobs.modes.factored import FactoredSearch
-from nekboost.jobs.modes.inspection import pair
+from nekboost.jobs.modes.inspection import time_step_error
 from nekboost.jobs.modes.mode import Mode, Region
 from nekboost.jobs.modes.search import USUAL_TOLERANCE, Request, Search
 from nekboost.maps.linear import BlownUp
@@ -86,37 +86,23 @@ class Modes:
             for mode in modes or self._from_steps()
         ]
         self.search, self.earlier = None, ()
-        description = self._layout.description
-        if not modes and description.history_steps and description.can("set"):
-            self.direct = [self._with_time_step_error(mode) for mode in self.direct]
-            self._spans.use_dt(self.dt)
 
-    def _with_time_step_error(self, mode: Mode) -> Mode:
-        """Half the step removes half the error of a first-order scheme, and more of any other."""
-        tangent, counts = (
-            self._tangent,
-            (2 * self._tangent.settling_steps, max(self.stride // 2, 1)),
-        )
-        value, error = (
-            mode.eigenvalue,
-            min(mode.tolerance, USUAL_TOLERANCE / (self.stride * self.dt)),
-        )
-        self._spans.use_dt(self.dt / 2)
-        try:
-            images = sum(
-                np.array(tangent.restart(mode.vector / phase, value, counts, error)) * phase
-                for phase in ((1, 1j) if mode.angular_frequency else (1,))
-            )
-        except BlownUp:
-            return mode
-        finally:
-            self._spans.dt = self.dt
-        before, after = (
-            pair(mode.vector, z, tangent.weights, self._shards) for z in np.array(images)
-        )
-        span = counts[1] * self.dt / 2
-        change = cmath.log(after / before / cmath.exp(value * span)) / span
-        return replace(mode, time_step_error=2 * abs(change))
+    def measure_time_step_errors(self) -> None:
+        """Of modes that were found by time steps, and do not yet have them."""
+        description = self._layout.description
+        if self._region or not (description.history_steps and description.can("set")):
+            return
+        if all(math.isnan(mode.time_step_error) for mode in self.direct):
+            self._spans.use_dt(self.dt / 2)
+            with contextlib.suppress(BlownUp):
+                errors = [
+                    time_step_error(self._tangent, m, self.stride, self._shards)
+                    for m in self.direct
+                ]
+                self.direct = [
+                    replace(m, time_step_error=e) for m, e in zip(self.direct, errors, strict=True)
+                ]
+            self._spans.use_dt(self.dt)
 
     def _from_factors(self, search: FactoredSearch) -> list[Mode]:
         try:

@@ -31,6 +31,8 @@ _STILL_OVER = 3
 #: Modes of the time scheme crowd and never settle, so they are sought after so many products.
 #: Steps then shorten by this factor, so many times, or those modes hide the flow's.
 _PRODUCTS_BETWEEN_INSPECTIONS, _SHORTER_STEPS, _MOST_SHORTENINGS = 12, 4, 3
+#: Beside earlier modes: with no noise a new one could hide, and with as much a branch is slower.
+_NOISE_SHARE = 0.3
 #: One product samples the basis's errors, and can show less than they are.
 _MARGIN = 2
 #: Restarts of the basis without a gain that make a stall.
@@ -122,8 +124,7 @@ class Search(Saved):
             return self.begin()
         start = start / length(start) if length(start) else before
         if earlier is not None:
-            # Without the noise, a mode that is new could hide.
-            start += earlier / length(earlier)
+            start = _NOISE_SHARE * start + earlier / length(earlier)
         elif not linear.natural_stride:
             self._lengthen_for(start)
         self._start_from(start)
@@ -234,7 +235,7 @@ class Search(Saved):
         """One start holds one mode of each eigenvalue. New ones follow until one adds nothing."""
         kernel, request, linear = self.kernel, self._request, self._linear
         rates = [self._growth_rate(ritz) for ritz in wanted]
-        if request.count == 1 and not (request.all_unstable and rates[0] > 0):
+        if request.count == 1:
             return False
         found, slack = [sum(rates), len(rates)], len(rates) * self._tolerance(rates[-1])
         if self.locked and found[1] == self.locked[1] and found[0] < self.locked[0] + slack:
@@ -262,15 +263,18 @@ class Search(Saved):
 
     def _bias(self, ritz: Ritz) -> float:
         """How far the basis's errors have moved the eigenvalue, as a tighter product shows them."""
-        kernel, vector = self.kernel, self.kernel.combine(ritz).real.copy()
+        kernel, sensitivity = self.kernel, self.kernel.sensitivity(ritz)
+        if (condition := float(np.linalg.norm(sensitivity))) <= CHECK_FACTOR:
+            # The check would have shown errors that matter, so no product is spent on them.
+            return condition * self.basis_error
+        vector = kernel.combine(ritz).real.copy()
         size = self._inspection.length(vector)
         image = self._linear.apply(vector / size, self.stride, self._error / 10, other_way=True)
         error = _MARGIN * (image - kernel.image(ritz) / size) / (abs(ritz.value) * self._span or 1)
-        sensitivity = kernel.sensitivity(ritz)
         seen = abs(np.vdot(sensitivity, kernel.split(error)[0][:-1]))
         # By chance it may point where it does no harm, and the others not.
-        worst = np.linalg.norm(sensitivity) * min(self._inspection.length(error), self.basis_error)
-        return float(max(seen, worst))
+        worst = condition * min(self._inspection.length(error), self.basis_error)
+        return max(float(seen), worst)
 
     def _sum_of(self, wanted: list[Ritz]) -> Vector:
         vectors = (self.kernel.combine(ritz) for ritz in wanted)
