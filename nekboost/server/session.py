@@ -133,6 +133,9 @@ class Session:
             known = Path(self._hello.directory, Path(self.known_base_flow or "").name)
             if stored and self._only_confirms(stored, known):
                 self._files["base_flow"] = known
+                # That file holds the earlier state, which further steps may have bettered.
+                monitor, earlier = self.job.monitor, stored.values["parts"]["monitor"]["residual"]
+                monitor.residual = max(monitor.residual, earlier)
                 return end
             self._files["base_flow"] = self._write_field("BF_") if self._publishes else None
         if end.status is not Status.DIVERGED or self.job.best.state is not None:
