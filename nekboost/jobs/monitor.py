@@ -135,6 +135,11 @@ class Monitor(Saved):
         return change / self._scheme.dt if self._scheme.dt else 0.0
 
     @property
+    def least_reported(self) -> float:
+        """A residual below the rounding errors is luck, which no restart would repeat."""
+        return min(self.rounding, self.tol) if self._scheme.check_steps else 0.0
+
+    @property
     def crossing_steps(self) -> float:
         """How many of the case's steps the flow needs to cross the domain; 0 without a flow."""
         speed = self.working.sizes[0] if self.working.sizes else 0.0

@@ -84,10 +84,11 @@ class Session:
         if steps.first:
             self.schedule.after_steps(len(residuals), steps.seconds)
         if self.shards.leads:
+            least = self.job.monitor.least_reported
             self._history.add(
                 [
                     steps.first + k,
-                    float(residuals[k]),
+                    max(float(residuals[k]), least),
                     int(steps.after_jump and k == 0),
                     *(row[:FIRST_RESIDUAL] if self._timed else ()),
                     *(row[FIRST_RESIDUAL:] if self._per_field else ()),
@@ -267,14 +268,15 @@ class Session:
         """This run's part of summary.json."""
         job, kernel, hello = self.job, self.job.history.kernel, self._hello
         solver_seconds, coupling_seconds = self.seconds()
+        residual = max(job.residual, least := job.monitor.least_reported)
         files = self._files | {"checkpoint": self.checkpointer.path}
         return {
             "steps": self.strides.step,
-            "residual": job.residual,
+            "residual": residual,
             "tol": job.monitor.tol,
             "relative_error": job.accuracy.relative_error if self._has_converged else None,
             "time": self.strides.time,
-            "best_residual": min(job.best.residual, job.residual),
+            "best_residual": min(max(job.best.residual, least), residual),
             "warnings": self.checkpointer.warnings + self._doubts(),
             **{name: path and str(path.absolute()) for name, path in files.items()},
             "stride": self.strides.stride,

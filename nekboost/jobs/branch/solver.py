@@ -158,7 +158,7 @@ class PointSolver(Saved):
             if not self._verification.holds(monitor.residual, math.inf):
                 return max(1.1 * self.tol, monitor.residual)
             self.state = scheme.result()
-        return monitor.residual
+        return max(monitor.residual, monitor.least_reported)
 
     def _record(self, steps: Steps) -> Vector:
         self._family.spans.limit.count(steps)
