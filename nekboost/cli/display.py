@@ -7,14 +7,15 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from nekboost.cli.results import result_lines
 from nekboost.server.server import Observer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 30.0
 
@@ -63,7 +64,7 @@ class _Lines(Observer):
 class _Bar(Observer):
     """Fills by decades, from the first residual down to the tolerance."""
 
-    def __init__(self, bar: Progress) -> None:
+    def __init__(self, bar: "Progress") -> None:
         self._bar = bar
         self._task = bar.add_task("waiting for the solver", total=None)
         self._stage, self._highest = "", 0.0
@@ -93,6 +94,10 @@ def display() -> Iterator[Observer]:
     if not sys.stdout.isatty() or {"OMPI_COMM_WORLD_RANK", "PMI_RANK"} & set(os.environ):
         yield _Lines()
         return
+    # Only here, since a small case takes less time than its imports.
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     text = TextColumn("{task.description}", markup=False)
     columns = SpinnerColumn(), text, BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(), transient=True, refresh_per_second=4) as bar:

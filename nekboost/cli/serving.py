@@ -1,5 +1,6 @@
 """Runs a server from the command line: beside a solver that it launches, or waiting for one."""
 
+import gc
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -65,6 +66,8 @@ def serve(
         raise click.UsageError(
             "--sharded launches no solver. Leave the command out, and start it apart."
         )
+    # The imported modules stay, and the collector would walk through them all again at the end.
+    gc.freeze()
     shards = MpiShards() if sharded else Shards()
     launch = Launch(solver, settings.out) if solver else None
     try:
