@@ -136,6 +136,10 @@ c     Differences across elements are no sum over them.
       iflomach = feature.eq.'lowmach'
       ifsplit = feature.eq.'pnpn'
       ifpert = feature.eq.'perturbation'
+c     Swirl decays by its conductivity, as it would diffuse by it.
+      ifaxis = feature.eq.'swirl'
+      ifaziv = ifaxis
+      if (ifaziv) cpfld(2,1) = b
       session = 'host'
       end
 
@@ -171,6 +175,7 @@ c     Only the past explicit terms, as when the history is rebuilt.
       fx = fx + 1 + 0.2*cos(acos(-1.)*xm1/length) - (b+1)*vx + vx*vx*vy
       fx = fx + sponge*(first_u - vx)
       fy = fy + b*vx - vx*vx*vy
+      if (ifaziv) t_decay = cpfld(2,1)
       ft = t_source + t_feed*vx - t_decay*t(:,:,:,:,1)
       end
 

@@ -171,3 +171,12 @@ def test_a_fresh_start_shows_what_the_case_derives_only_once(case, stale):
     assert (case.summary["critical_value"] is None) == ("Hopf" not in process.text) == bool(stale)
     assert all(path.read_bytes() == content for path, content in before.items())
     assert not list(case.out.glob("fresh*"))
+
+
+def test_swirl_follows_the_viscosity_and_counts_in_the_energy(case):
+    case.configure(feature="swirl", heated=True, b=1.2, t0=1.0, t_feed=1.0)
+    assert branch(case, "--param", "viscosity", "--to", 1.5).returncode == 0
+    last = table(case.out / "branch.csv")[-1]
+    u, v, swirl = read_field(case.out / last["field"])
+    np.testing.assert_allclose(swirl, u / 1.5, atol=1e-6)
+    assert float(last["kinetic_energy"]) == pytest.approx(np.mean(u**2 + v**2 + swirl**2) / 2)

@@ -55,6 +55,20 @@ def test_values_follow_their_global_element(tmp_path_factory, written, wanted, c
     assert (rows[1] == -labelled(layout)[: rows.shape[1]]).all()
 
 
+def test_no_name_is_used_twice_since_another_node_may_have_cached_it(tmp_path, monkeypatch):
+    folders, write = set(), checkpoint._write_array
+
+    def spy(path, array):
+        folders.add(path.parent)
+        write(path, array)
+
+    monkeypatch.setattr(checkpoint, "_write_array", spy)
+    (tmp_path / "checkpoints/partial").mkdir(parents=True)
+    for mark in range(3):
+        save(tmp_path, mark)
+    assert len(folders) == 3 and not list(tmp_path.glob("checkpoints/partial*"))
+
+
 def test_the_two_newest_are_kept(tmp_path):
     for mark in range(4):
         save(tmp_path, mark)
