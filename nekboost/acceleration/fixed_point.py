@@ -106,10 +106,9 @@ def solve(
         if converged or len(history) > max_steps:
             status = "converged" if converged else "max_steps"
             break
-        is_rounding = smallest <= 4 * precision * length(arguments.flat(best))
         if (
-            is_rounding
-            and precision > np.finfo(float).eps
+            precision > np.finfo(float).eps
+            and smallest <= 4 * precision * length(arguments.flat(best))
             and len(history) > _PATIENCE + np.argmin(history)
         ):
             status = "stalled"

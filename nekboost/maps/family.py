@@ -49,19 +49,21 @@ class Family(Saved):
                 steps, change = self._stokes.apply(core, self.stokes_dt, resolution, sizes)
             spans.limit.count(steps)
             return change
-        rates = resolution / (self.stride * spans.dt) * sizes / sizes[0]
-        tolerances = step_tolerances(rates[0], rates, self.norms.cell)
+        tolerances = self._tolerances(sizes, resolution)
         # A solver that is handed its residual spends its first step on ours, which is zero.
         count = self.stride + bool(description.with_role("residual"))
         whole, has_past = self.layout.whole(core), bool(description.history_steps)
         image = spans.run(whole, count, tolerances, flatten=has_past)
         return None if image is None else image[: self.size] - core
 
+    def _tolerances(self, sizes: Vector, resolution: float) -> tuple[float, ...]:
+        rates = resolution / (self.stride * self.spans.dt) * sizes / sizes[0]
+        return step_tolerances(rates[0], rates, self.norms.cell)
+
     def _preconditioned(self, core: Vector, sizes: Vector, resolution: float) -> Vector | None:
         spans, count = self.spans, self.spans.strides.check_steps
         assert self.newton
         # The factors turn a rate into what it changes over the flow's own time, which is a stride.
-        rates = resolution / (self.stride * spans.dt) * sizes / sizes[0]
-        tolerances = step_tolerances(rates[0], rates, self.norms.cell)
+        tolerances = self._tolerances(sizes, resolution)
         image = spans.run(self.layout.whole(core), count, tolerances, flatten=True)
         return None if image is None else self.newton.precondition(core, image, count * spans.dt)

@@ -32,12 +32,9 @@ class Residual:
     state: Vector
     #: R in the unknowns.
     values: Vector
-    #: The volume RMS of each field's rate of change, in the order of `field_names`.
+    #: The volume RMS of each field's rate of change, in the order of `field_names`. It sees
+    #: neither the divergence nor an error in a fixed flow rate; a whole Newton step removes both.
     rates: Vector
-    #: The volume RMS of the divergence, and the error in the mean velocity of a fixed flow rate.
-    #: The rates see neither, and any whole Newton step removes both.
-    divergence: float
-    flow_error: float
     #: The weight of each point's rate of change: its volume, times density or heat capacity.
     mass: Vector
 
@@ -140,7 +137,6 @@ class Jacobian:
         state, load, mass = self._ask(Order(state=asked, residual=True))
         values, masses = unknowns.assemble(load), self._nodal(mass)
         volumes, fields = self._volumes, len(description.field_names)
-        is_pressure, flow_error = unknowns.field_of == fields, 0.0
         # The state holds no multipliers, so they take the values that suit it best.
         if unknowns.forcing is not None:
             block = self._layout.core[description.flow_axis - 1]
@@ -150,17 +146,15 @@ class Jacobian:
             weighted = force * volumes / masses**2
             values -= force * (weighted @ values) / (weighted @ force)
             values[unknowns.forcing] = weights @ state - description.flow_integral
-            flow_error = abs(values[unknowns.forcing]) / weights.sum()
         if unknowns.net_flux is not None:
+            is_pressure = unknowns.field_of == fields
             values[is_pressure] -= values[is_pressure].mean()
         squares = np.bincount(unknowns.field_of, volumes * (values / masses) ** 2, fields + 1)
         rates = np.sqrt(squares[:fields] / self._field_volumes)
-        cells = masses[is_pressure]
-        divergence = np.sqrt(values[is_pressure] ** 2 @ (1 / cells) / (cells.sum() or 1))
-        return Residual(state, values, rates, float(divergence), float(flow_error), mass)
+        return Residual(state, values, rates, mass)
 
-    def linearise(self, state: Vector, precise: bool = False) -> Linearisation:
-        """By central differences if `precise`, or if rounding spoils one-sided ones."""
+    def linearise(self, state: Vector) -> Linearisation:
+        """By central differences if rounding spoils one-sided ones."""
         residual = self.residual(state)
         scales, levels = self._scales(residual)
         central = np.cbrt(_EPSILON * levels * scales**2)
@@ -185,11 +179,10 @@ class Jacobian:
             sizes = np.append(scales, [1, 1])[self.unknowns.field_of]
             return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch, sizes)
 
-        if not precise:
-            linearisation = probe(np.sqrt(_EPSILON * levels * scales))
-            if linearisation.mismatch <= MISMATCH:
-                return linearisation
-            del linearisation
+        linearisation = probe(np.sqrt(_EPSILON * levels * scales))
+        if linearisation.mismatch <= MISMATCH:
+            return linearisation
+        del linearisation
         return probe(central, -central)
 
     def _ask(self, question: Order) -> Vector:

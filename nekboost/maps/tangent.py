@@ -104,6 +104,11 @@ class Tangent:
         sizes = dict(zip(self._norms.names, self.sizes, strict=True))
         return self.without_past(noise(self._layout, self.base, sizes, self._shards, draw))
 
+    def disturbed(self, share: float) -> Vector:
+        """The base flow, with noise of this share of its size."""
+        noise = self.noise()
+        return self.base + share * self.sizes[0] / self._norms.norm(noise, self.weights) * noise
+
     def without_past(self, vector: Vector) -> Vector:
         result, spans = np.zeros_like(vector), self._layout.spans
         result[: self.weights.size] = vector[: self.weights.size]

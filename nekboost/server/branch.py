@@ -183,8 +183,8 @@ class BranchRun(Analysis):
         if strides.check_steps:
             family.stride = natural_stride(family.norms, speed, strides.dt, strides.cfl)
         family.stride = self.session.settings.stride or family.stride
-        methods = steady.ladder.unbeaten
-        if [method.pass_on(family) for method in methods][0] and not steady.corrector.shift:
+        passed_on = [method.pass_on(family) for method in steady.ladder.unbeaten]
+        if passed_on[0] and not steady.corrector.shift:
             corrector.relaxation = steady.corrector.relaxation
             corrector.learn_from(steady.history)
         steady.history.drop()

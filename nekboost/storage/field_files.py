@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nekboost.outcomes import RunEnded, Status
 
-_HEADER_BYTES = 132
+HEADER_BYTES = 132
 
 
 class FieldFiles:
@@ -58,15 +58,22 @@ class FieldFiles:
             path.unlink(missing_ok=True)
 
 
+def parse_header(header: bytes) -> tuple[int, list[int], int, list[int]]:
+    """Bytes per number, an element's shape, the count of elements, and each field's components."""
+    words = header.split()
+    width, *shape, elements = map(int, words[1:6])
+    content, _, scalars = words[11].decode().partition("S")
+    dimensions = 3 if shape[2] > 1 else 2
+    components = [dimensions if letter in "XU" else 1 for letter in content]
+    return width, shape, elements, components + [1] * int(scalars or 0)
+
+
 def _is_whole(path: Path) -> bool:
     with path.open("rb") as file:
-        words = file.read(_HEADER_BYTES).split()
+        header = file.read(HEADER_BYTES)
     try:
-        width, *shape, elements = map(int, words[1:6])
-        content, _, scalars = words[11].decode().partition("S")
-        dimensions = 3 if shape[2] > 1 else 2
-        arrays = sum(dimensions if letter in "XU" else 1 for letter in content) + int(scalars or 0)
+        width, shape, elements, components = parse_header(header)
     except (ValueError, IndexError):
         return False
-    values = arrays * elements * math.prod(shape)
-    return path.stat().st_size >= _HEADER_BYTES + 4 + 4 * elements + width * values
+    values = sum(components) * elements * math.prod(shape)
+    return path.stat().st_size >= HEADER_BYTES + 4 + 4 * elements + width * values

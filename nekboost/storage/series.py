@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from nekboost.storage.field_files import HEADER_BYTES, parse_header
 from nekboost.storage.records import replace_text
 
-_VIEW, _HEADER_BYTES, _BYTE_ORDER_MARK = "view", 132, 6.54321
+_VIEW, _BYTE_ORDER_MARK = "view", 6.54321
 _ELEMENTS_AT_ONCE = 1024
 
 
@@ -38,15 +39,10 @@ def end_series(folder: Path, stem: str, last: int) -> None:
 
 def _copy_for_viewers(source: Path, copy: Path) -> None:
     data = np.memmap(source, np.uint8, "r")
-    header = data[:_HEADER_BYTES].tobytes()
-    words, body = header.split(), data[_HEADER_BYTES + 4 :]
-    width, *shape, elements = map(int, words[1:6])
-    content, _, scalars = words[11].decode().partition("S")
+    header, body = data[:HEADER_BYTES].tobytes(), data[HEADER_BYTES + 4 :]
+    width, shape, elements, components = parse_header(header)
     is_3d, points = shape[2] > 1, math.prod(shape)
-    components = [2 + is_3d if letter in "XU" else 1 for letter in content] + [1] * int(
-        scalars or 0
-    )
-    mark = data[_HEADER_BYTES:][:4].view("<f4")[0]
+    mark = data[HEADER_BYTES:][:4].view("<f4")[0]
     ends = "<" if np.isclose(mark, _BYTE_ORDER_MARK) else ">"
     numbers, body = body[: 4 * elements].view(f"{ends}i4"), body[4 * elements :]
     order = np.argsort(numbers)

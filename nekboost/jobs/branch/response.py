@@ -28,8 +28,7 @@ class Response:
         self._norms, spans = family.norms, family.spans
         self._linear = linear = Tangent(spans, family.norms, state)
         self._dt, self.tolerances = spans.dt, linear.tolerances(_ERROR / linear.dt)
-        noise = linear.noise()
-        self.start = state + _DISTURBED * linear.sizes[0] / self._length(noise) * noise
+        self.start = linear.disturbed(_DISTURBED)
         images = []
         # The first run at a value only lets userchk see it, and the disturbed state.
         for value in (values[0], values[0], values[1], values[1], values[1]):

@@ -81,9 +81,7 @@ class FactoredSearch:
     def _userchk_acts(self) -> bool:
         """Whether the base flow's residual depends on which state `userchk` saw last."""
         tangent, residual = self._tangent, self._newton.jacobian.residual
-        noise = tangent.noise()
-        length = math.sqrt(pair(noise, noise, tangent.weights, self._shards).real)
-        disturbed, after = self._base + _SHOWN * tangent.sizes[0] / length * noise, []
+        disturbed, after = tangent.disturbed(_SHOWN), []
         for shown in (disturbed, self._base):
             self._spans.run(shown, 1, tangent.tolerances(self._rate))
             after.append(residual(self._base).values)
