@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from nekboost.cli.options import POSITIVE, mode_options, run_options_but
+from nekboost.cli.options import NUMBER, POSITIVE, mode_options, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.server.eig import Eig
@@ -18,6 +18,12 @@ from nekboost.server.eig import Eig
 )
 @click.option("--adjoint", is_flag=True, help="Add the adjoint modes and the wavemakers.")
 @click.option(
+    "--disturb",
+    metavar="A",
+    callback=NUMBER,
+    help="Also write the base flow plus A times each mode, whose RMS is 1, for startFrom.",
+)
+@click.option(
     "--base-tol",
     metavar="X",
     callback=POSITIVE,
@@ -31,6 +37,7 @@ def command(
     basis: int | None,
     tol: float | None,
     adjoint: bool,
+    disturb: float | None,
     base_tol: float | None,
     **serving: Any,
 ) -> None:
@@ -44,4 +51,4 @@ def command(
     The exit code is 0 only if every mode converged.
     """
     settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
-    serve(settings, analysis=Eig(count, tol, basis, adjoint), **serving)
+    serve(settings, analysis=Eig(count, tol, basis, adjoint, disturb), **serving)

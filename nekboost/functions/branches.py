@@ -87,7 +87,7 @@ def branch(
     goals = [*(_finite("at", value) for value in at), to]
     if not all(min(start, to) <= goal <= max(start, to) for goal in goals):
         raise ValueError("every value of at must lie between start and to")
-    modes = replace(mode_request(count, eig_tol, None), all_unstable=True) if eig else None
+    modes = replace(mode_request(count, eig_tol, None), all_above=0.0) if eig else None
     route = Route(_NAME, start, goals, arguments.whole_number("max_points", max_points, 1), modes)
     solver = FunctionSolver(step, x0, start, dt, tol, weights, max_steps)
     return _follow(solver, Branch, route)

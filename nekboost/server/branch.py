@@ -94,7 +94,7 @@ class BranchRun(Analysis):
         modes = None
         if options.eig or options.onset:
             request = Request(options.count or 1, options.eig_tol, options.basis or 0)
-            request = replace(request, all_unstable=not options.onset)
+            request = replace(request, all_above=np.inf if options.onset else 0.0)
             modes = fitting_request(request, session, share=0.5)
         factored = bool(session.fitting_newton() and modes and session.fitting_newton(modes.count))
         asked = options.goals, options.max_points, modes, options.within

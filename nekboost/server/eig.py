@@ -59,10 +59,16 @@ class Eig(Analysis):
     NAME, TABLE, COLUMNS = tables.MODES, tables.EIGENVALUES, ("growth_rate",)
 
     def __init__(
-        self, count: int | None, tol: float | None, basis: int | None, adjoint: bool
+        self,
+        count: int | None,
+        tol: float | None,
+        basis: int | None,
+        adjoint: bool,
+        disturb: float | None = None,
     ) -> None:
         super().__init__()
         self._options: dict[str, Any] = {"count": count, "tol": tol, "adjoint": adjoint or None}
+        self._options["disturb"] = disturb
         self._basis = basis or 0
         self._rows: list[dict[str, Any]] = []
 
@@ -155,6 +161,9 @@ class Eig(Analysis):
         for number, (row, mode) in enumerate(zip(rows, modes, strict=True), 1):
             if mode.converged:
                 row["files"] |= self._write(mode, "direct", number)
+            if mode.converged and (amplitude := self._options["disturb"]):
+                state = self._base + amplitude * mode.vector.real
+                row["files"]["disturbed"] = self.recorder.write_field(state, "disturbed", number)
             if adjoints:
                 row["adjoint"] = (adjoint := adjoints[number - 1]).to_json()
                 row["files"] |= self._write(adjoint, "adjoint", number)

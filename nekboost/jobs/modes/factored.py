@@ -57,10 +57,9 @@ class FactoredSearch:
         linear = self._newton.linearise(self._base)
         if linear.mismatch > MISMATCH:
             doubt = doubt or "the case has terms that join elements, or that are not smooth"
-        all_above = 0.0 if request.all_unstable else math.inf
         any_below = 0.0 if request.any_stable else -math.inf
         try:
-            wanted = Wanted(request.count, _FIRST_POLE * self._rate, all_above, any_below)
+            wanted = Wanted(request.count, _FIRST_POLE * self._rate, request.all_above, any_below)
             spectrum = linear.modes(wanted, self._spans.pause)
         except Singular as error:
             return Found([], [], doubt=str(error))

@@ -43,9 +43,6 @@ class Modes:
     ) -> None:
         self._spans, self._layout, self._shards, self._log = spans, norms.layout, norms.shards, log
         self._tangent, self._adjoint = Tangent(spans, norms, base), Adjoint(spans, norms, base)
-        # Central differences err by the two-thirds power of a map's precision.
-        coarseness = _NOISE_MARGIN * self._layout.description.precision ** (2 / 3) / USUAL_TOLERANCE
-        self._request = replace(request, looseness=max(request.looseness, coarseness))
         self._factored = newton and FactoredSearch(newton, self._tangent, spans, norms, log)
         #: The search starts from these.
         self.earlier: Sequence[Mode] = ()
@@ -59,6 +56,7 @@ class Modes:
         #: Where the Jacobian's modes were sought if they stand, and why not if they do not.
         self._region: Region | None = None
         self._doubt = ""
+        self.ask(request)
 
     @property
     def about(self) -> dict[str, Any]:
@@ -72,6 +70,14 @@ class Modes:
             "dt": self.dt,
             "stride": self.stride,
         }
+
+    def ask(self, request: Request) -> None:
+        """Also of a search that is under way."""
+        # Central differences err by the two-thirds power of a map's precision.
+        coarseness = _NOISE_MARGIN * self._layout.description.precision ** (2 / 3) / USUAL_TOLERANCE
+        self._request = replace(request, looseness=max(request.looseness, coarseness))
+        if self.search:
+            self.search.request = self._request
 
     def find_direct(self) -> None:
         """Raises RunEnded unless they all converge."""

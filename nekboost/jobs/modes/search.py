@@ -49,8 +49,10 @@ class Request:
     looseness: float = 1.0
     #: The residual may also be this share of the growth rate.
     slack: float = 0.0
-    #: Every unstable mode is wanted, even beyond `count`.
-    all_unstable: bool = False
+    #: Every mode that grows faster is wanted, even beyond `count`.
+    all_above: float = math.inf
+    #: How many of those there were at a point nearby, with their repeats.
+    expected: int = 0
     #: If no mode is unstable, it does not matter which decays most slowly.
     any_stable: bool = False
 
@@ -91,7 +93,7 @@ class Search(Saved):
     obstacle: str = ""
 
     def __init__(self, linear: Linear, request: Request, shards: Shards, log: Logbook) -> None:
-        self._linear, self._request, self._shards, self._log = linear, request, shards, log
+        self._linear, self.request, self._shards, self._log = linear, request, shards, log
         self._inspection = Inspection(linear, shards)
         self.kernel = KrylovSchur(linear.size, request.window, linear.weights, shards.sum)
         self.begun = False
@@ -106,8 +108,8 @@ class Search(Saved):
         return self.error_factor * min(self._tolerance(0.0), USUAL_TOLERANCE / self._span)
 
     def _tolerance(self, growth_rate: float) -> float:
-        least = self._request.tol or self._request.looseness * USUAL_TOLERANCE / self._span
-        return max(least, self._request.slack * abs(growth_rate))
+        least = self.request.tol or self.request.looseness * USUAL_TOLERANCE / self._span
+        return max(least, self.request.slack * abs(growth_rate))
 
     def begin(self, earlier: Vector | None = None) -> None:
         """From noise, and from what an earlier search has found."""
@@ -183,10 +185,8 @@ class Search(Saved):
 
     def _leading(self) -> tuple[list[Ritz], list[Ritz]]:
         pairs = [own for ritz in self.kernel.ritz() for own in self._unpaired(ritz)]
-        count = self._request.count
-        if self._request.all_unstable:
-            unstable = sum(abs(ritz.value) > 1 for ritz in pairs)
-            count = max(count, min(unstable, self.kernel.window // 6))
+        above = sum(self._growth_rate(ritz) > self.request.all_above for ritz in pairs)
+        count = max(self.request.count, min(above, self.kernel.window // 6))
         return pairs[:count], pairs[count : count + _RIVALS]
 
     def _unpaired(self, ritz: Ritz) -> list[Ritz]:
@@ -227,15 +227,16 @@ class Search(Saved):
             or not all(map(self._is_still, wanted))
         ):
             return False
-        least = min(abs(wanted[-1].value), 1.0 if self._request.all_unstable else math.inf)
-        least = max(least, 1.0) if self._request.any_stable else least
+        least = min(abs(wanted[-1].value), math.exp(self.request.all_above * self._span))
+        least = max(least, 1.0) if self.request.any_stable else least
         return all(abs(r.value) + r.residual < least or self._has_converged(r) for r in rivals)
 
     def _seeks_repeats(self, wanted: list[Ritz], rivals: list[Ritz]) -> bool:
         """One start holds one mode of each eigenvalue. New ones follow until one adds nothing."""
-        kernel, request, linear = self.kernel, self._request, self._linear
+        kernel, request, linear = self.kernel, self.request, self._linear
         rates = [self._growth_rate(ritz) for ritz in wanted]
-        if request.count == 1:
+        above = sum(rate > request.all_above for rate in rates)
+        if request.count == 1 and above in (0, request.expected):
             return False
         found, slack = [sum(rates), len(rates)], len(rates) * self._tolerance(rates[-1])
         if self.locked and found[1] == self.locked[1] and found[0] < self.locked[0] + slack:
