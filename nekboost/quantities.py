@@ -82,3 +82,12 @@ def format_eigenvalue(mode: Mapping[str, Any], digits: int = 7) -> str:
     """Of a mode as `modes.json` lists it. It stands for its conjugate too."""
     omega = mode["angular_frequency"]
     return f"{mode['growth_rate'] + 0.0:.{digits}g}" + f" ± {omega:.{digits}g}i" * bool(omega)
+
+
+def origin_of(branch: Mapping[str, Any], diagram: Mapping[str, Any]) -> str:
+    """A sentence on where a side branch of `branch.json` begins; empty for any other."""
+    if not branch["leaves"]:
+        return ""
+    how = {True: " supercritically", False: " subcritically", None: ""}[branch["supercritical"]]
+    value = diagram["events"][branch["leaves"] - 1]["parameter"]
+    return f"Branch {branch['number']} leaves{how} at {diagram['parameter']} = {value:.6g}."

@@ -4,7 +4,14 @@ from typing import Any
 import click
 
 from nekboost import quantities
-from nekboost.cli.options import NUMBER, branch_options, mode_options, reading, run_options_but
+from nekboost.cli.options import (
+    NUMBER,
+    POSITIVE,
+    branch_options,
+    mode_options,
+    reading,
+    run_options_but,
+)
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.nek.case_settings import require_changeable, resolve_settings
 from nekboost.server.branch import BranchOptions, BranchRun
@@ -21,7 +28,24 @@ from nekboost.server.branch import BranchOptions, BranchRun
 @click.option(
     "--from", "origin", metavar="X", callback=NUMBER, help="Start here, not at the case's value."
 )
-@click.option("--eig", is_flag=True, help="Track the leading modes, and report where they cross.")
+@click.option("--eig", is_flag=True, help="Track the leading modes, and locate where they cross.")
+@click.option(
+    "--switch",
+    is_flag=True,
+    help="Also follow the branches that leave each steady bifurcation. It implies --eig.",
+)
+@click.option(
+    "--within",
+    metavar="X",
+    callback=POSITIVE,
+    help="The uncertainty of each event.  [default: 1e-4 of the range]",
+)
+@click.option(
+    "--longest-step",
+    type=click.FloatRange(1e-3, 1),
+    metavar="X",
+    help="As a share of the range.  [default: 0.125]",
+)
 @mode_options
 @branch_options
 @run_options_but("run_past_end")
@@ -45,7 +69,7 @@ def command(
     Without a command it waits for the solver, as `serve` does.
     The exit code is 0 only if the branch reached --to.
     """
-    options["eig"] = options["eig"] or any(options[name] for name in ("count", "basis", "eig_tol"))
+    options["eig"] = any(options[name] for name in ("eig", "switch", "count", "basis", "eig_tol"))
     require_changeable(options["param"], Path())
     analysis = BranchRun(BranchOptions(goals=[*(at or ()), to], start=origin, **options))
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

@@ -4,12 +4,24 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from nekboost.quantities import origin_of
+
 
 def result_lines(summary: dict[str, Any]) -> list[str]:
     if summary.get("points"):
         name = summary["parameter"]
         rows = [_point_row(name, point) for point in summary["points"]]
-        return [*_table(rows), *(_sentence(name, event) for event in summary["events"])]
+        lines = [_sentence(name, event) for event in summary["events"]]
+        if len(branches := summary.get("branches", ())) > 1:
+            rows = [
+                {"branch": str(p["branch"])} | row
+                for p, row in zip(summary["points"], rows, strict=True)
+            ]
+            lines = [
+                f"Branch {e['branch']}: {s}" for e, s in zip(summary["events"], lines, strict=True)
+            ]
+            lines += filter(None, (origin_of(branch, summary) for branch in branches))
+        return [*_table(rows), *lines]
     rows = [_mode_row(k, mode) for k, mode in enumerate(summary.get("modes", ()), 1)]
     verdict = summary.get("verdict")
     return [*_table(rows), *([verdict] if verdict else [])]
@@ -54,11 +66,16 @@ def _sentence(name: str, event: dict[str, Any]) -> str:
     where = f"{name} = {value:.{min(max(digits, 3), 10)}g}"
     if event["kind"] == "fold":
         return f"The branch folds at {where}."
-    what = "Stability changes" if event["order"] == 1 else "A further mode crosses"
-    how = "a steady bifurcation"
+    what = ("The branch turns", "Stability changes", "A further mode crosses")[
+        min(event["order"], 2)
+    ]
+    side = {True: "supercritical ", False: "subcritical ", None: ""}[event.get("supercritical")]
+    how = f"a {side}{event.get('bifurcation', 'steady')} bifurcation"
     if event["kind"] == "hopf":
         how = f"a Hopf bifurcation, at angular frequency {omega:.5g} "
         how += f"(frequency {omega / (2 * math.pi):.5g})"
+    if (count := event.get("multiplicity", 1)) > 1:
+        how += f", of {count} modes at once"
     return f"{what} at {where} ± {error:.2g}: {how}."
 
 

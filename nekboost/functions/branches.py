@@ -35,8 +35,9 @@ class Diagram:
     eigenvalues: NDArray[np.complex128] = field(repr=False)
     """The leading one, with a frequency that is not negative; NaN where it was not sought."""
     events: list[dict[str, Any]]
-    """Each has a `kind` ("fold", "steady" or "hopf"), `parameter`, `uncertainty` and
-    `angular_frequency`."""
+    """Each has a `kind` ("fold", "steady" or "hopf"), a `bifurcation` (which names a steady one
+    "pitchfork" or "transcritical"), `parameter`, `uncertainty`, `angular_frequency`,
+    `multiplicity`, `supercritical` and `branch`, and as arrays its `state` and its `modes`."""
     status: str
     """As in the table of outcomes: "converged", "turned_back", "no_crossing", "stalled"..."""
     message: str
@@ -44,6 +45,8 @@ class Diagram:
     """Calls of the step function."""
     critical_value: float | None = None
     """What `onset` found."""
+    branches: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, int), repr=False)
+    """The branch that each point lies on, counted from 1."""
 
     @property
     def converged(self) -> bool:
@@ -65,6 +68,9 @@ def branch(
     weights: ArrayLike | None = None,
     max_points: int = 200,
     max_steps: int = 10_000_000,
+    switch: bool = False,
+    within: float | None = None,
+    longest_step: float = 1 / 16,
 ) -> Diagram:
     """Follow the fixed point of x ← step(x, p) from p = `start` to `to`, round its folds.
 
@@ -77,8 +83,11 @@ def branch(
         tol: The norm of step(x, p) - x at each point.
         eig_tol: As `tol` of `eigenmodes`.
         weights: Positive weights of the inner product, shaped like x0.
-        max_points: The most points.
+        max_points: The most points on a branch.
         max_steps: The most calls of `step`.
+        switch: Also follow the branches that leave each steady bifurcation. It implies `eig`.
+        within: The uncertainty of each event; 1e-4 of the range if unset.
+        longest_step: As a share of the range. What happens within a step may go unseen.
 
     A branch that comes back to `start` ends there, as "turned_back". Raises NekboostError if the
     parameter has no effect.
@@ -87,8 +96,17 @@ def branch(
     goals = [*(_finite("at", value) for value in at), to]
     if not all(min(start, to) <= goal <= max(start, to) for goal in goals):
         raise ValueError("every value of at must lie between start and to")
-    modes = replace(mode_request(count, eig_tol, None), all_above=0.0) if eig else None
-    route = Route(_NAME, start, goals, arguments.whole_number("max_points", max_points, 1), modes)
+    modes = replace(mode_request(count, eig_tol, None), all_above=0.0) if eig or switch else None
+    route = Route(
+        _NAME,
+        start,
+        goals,
+        arguments.whole_number("max_points", max_points, 1),
+        modes,
+        _uncertainty(within),
+        switch=bool(switch),
+        longest=min(arguments.real_number("longest_step", longest_step, zero=False), 1),
+    )
     solver = FunctionSolver(step, x0, start, dt, tol, weights, max_steps)
     return _follow(solver, Branch, route)
 
@@ -113,11 +131,15 @@ def onset(
     ends = [_finite("between", value) for value in between]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise ValueError("between must be two different numbers")
-    if within is not None:
-        arguments.real_number("within", within, zero=False)
-    route = Route(_NAME, ends[0], ends, modes=mode_request(1, eig_tol, None), within=within)
+    route = Route(
+        _NAME, ends[0], ends, modes=mode_request(1, eig_tol, None), within=_uncertainty(within)
+    )
     solver = FunctionSolver(step, x0, ends[0], dt, tol, weights, max_steps)
     return _follow(solver, Onset, route)
+
+
+def _uncertainty(within: float | None) -> float | None:
+    return None if within is None else arguments.real_number("within", within, zero=False)
 
 
 def _finite(name: str, value: Any) -> float:
@@ -130,7 +152,7 @@ def _follow(solver: FunctionSolver, kind: type[Branch], route: Route) -> Diagram
     first = solver.converge()
     family = Family(solver.spans, solver.norms, Parameter(_NAME, _NAME))
     point_solver = PointSolver(family, Settings(tol=solver.tol), _WINDOW, solver)
-    job = kind(family, point_solver, route, solver, lambda _, state: solver.shaped(state))
+    job = kind(family, point_solver, route, solver, lambda state, *_: solver.shaped(state))
     status, message = str(first.status), f"No fixed point was found at the start. {first.message}"
     if first.converged:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -154,9 +176,16 @@ def _follow(solver: FunctionSolver, kind: type[Branch], route: Route) -> Diagram
             ],
             complex,
         ),
-        figures["events"],
+        [_with_arrays(event) for event in figures["events"]],
         status,
         message,
         solver.calls,
         figures.get("critical_value"),
+        np.array([point["branch"] for point in points], int),
     )
+
+
+def _with_arrays(event: dict[str, Any]) -> dict[str, Any]:
+    modes = [mode["re"] + 1j * mode["im"] for mode in event["modes"]]
+    plain = {name: value for name, value in event.items() if name != "field"}
+    return plain | {"state": event["field"], "modes": [m / np.linalg.norm(m) for m in modes]}

@@ -10,10 +10,8 @@ from nekboost.acceleration.preconditioner import Preconditioner
 from nekboost.errors import NekboostError
 from nekboost.jobs.branch.job import Branch, Route
 from nekboost.jobs.branch.onset import Onset
-from nekboost.jobs.branch.points import NODES
 from nekboost.jobs.branch.response import Response
 from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
-from nekboost.jobs.modes.mode import Mode, doubts
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.solving.corrector import WINDOW, Corrector
 from nekboost.maps.family import Family
@@ -30,7 +28,7 @@ from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
 
 #: States that a branch holds beside its histories: whole ones, and ones without a past.
-_WHOLE_STATES, _CORE_STATES = 8, 4 * NODES + 12
+_WHOLE_STATES, _CORE_STATES = 8, 60
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,8 @@ class BranchOptions:
     basis: int | None = None
     within: float | None = None
     max_points: int = 200
+    switch: bool = False
+    longest_step: float | None = None
 
 
 class BranchRun(Analysis):
@@ -91,14 +91,20 @@ class BranchRun(Analysis):
                 f"--at {outside[0]:g} is not between the start, {parameter.name} = {start:g}, "
                 f"and --to {options.goals[-1]:g}. Leave it out, or start elsewhere with --from."
             )
-        modes = None
-        if options.eig or options.onset:
-            request = Request(options.count or 1, options.eig_tol, options.basis or 0)
-            request = replace(request, all_above=np.inf if options.onset else 0.0)
-            modes = fitting_request(request, session, share=0.5)
-        factored = bool(session.fitting_newton() and modes and session.fitting_newton(modes.count))
-        asked = options.goals, options.max_points, modes, options.within
-        self._route = Route(parameter.name, start, *asked, factored)
+        request = Request(options.count or 1, options.eig_tol, options.basis or 0)
+        request = replace(request, all_above=np.inf if options.onset else 0.0)
+        modes = fitting_request(request, session, 0.5) if options.eig or options.onset else None
+        self._route = Route(
+            parameter.name,
+            start,
+            options.goals,
+            options.max_points,
+            modes,
+            options.within,
+            bool(session.fitting_newton() and session.fitting_newton(request.count)),
+            options.switch,
+            options.longest_step or Route.longest,
+        )
         self._window = self._fitting_window(0.5 if modes else 1.0)
         if start != parameter.value_in(self._description):
             session.change_problem(parameter.set_in(self._description, start))
@@ -153,7 +159,7 @@ class BranchRun(Analysis):
         return window
 
     def _stored_base(self, stored: Checkpoint) -> Vector:
-        value = stored.values["branch"]["branch"]["rows"][-1]["parameter"]
+        value = stored.values["branch"]["branch"]["base_value"]
         self.session.driver.ask(setting=self._parameter.setting(value))
         return np.asarray(stored.state("base", self.session.layout))
 
@@ -164,7 +170,7 @@ class BranchRun(Analysis):
         )
         solver = self._solver = PointSolver(family, session.settings, self._window, recorder)
         kind = Onset if self._options.onset else Branch
-        self._job = kind(family, solver, self._route, recorder, self._write_point)
+        self._job = kind(family, solver, self._route, recorder, self._write)
         if stored := self.stored:
             self._job.take_up(stored.values["branch"], self._read)
             self._job.aim()
@@ -189,13 +195,13 @@ class BranchRun(Analysis):
             corrector.learn_from(steady.history)
         steady.history.drop()
 
-    def _write_point(self, number: int, state: Vector) -> str:
-        return f"{self.NAME}/{self.recorder.write_field(state, 'point', number)}"
+    def _write(self, state: Vector, stem: str, number: int) -> str:
+        return f"{self.NAME}/{self.recorder.write_field(state, stem, number)}"
 
     def _go_on(self) -> RunEnded:
         job = self._job
         try:
-            if not job.rows:
+            if not job.arms:
                 job.begin(self._first, self.base_figures["residual"])
             end = job.run()
             self._sample_response()
@@ -204,14 +210,14 @@ class BranchRun(Analysis):
                 raise
             end = early
         self.salvage(brief=end.status.finished)
-        if job.rows:
-            self.session.driver.ask(setting=self._parameter.setting(job.rows[-1]["parameter"]))
+        if job.arms:
+            self.session.driver.ask(setting=self._parameter.setting(job.base_value))
             self.spans.hold(job.base)
         return end
 
     def _sample_response(self) -> None:
         own, job = self._parameter.value_in(self._description), self._job
-        far = max((row["parameter"] for row in job.rows), key=lambda value: abs(value - own))
+        far = max((row["parameter"] for row in job.chart.rows), key=lambda value: abs(value - own))
         if self.can_restart and self._description.kind == "nek5000" and far != own:
             self.recorder.limited, step = False, self.session.strides.step
             self._response = far, Response(self._family, job.base, (own, far))
@@ -248,7 +254,7 @@ class BranchRun(Analysis):
         return figures | void if self._is_refuted else figures
 
     def _has_begun(self) -> bool:
-        return bool(self._job.rows)
+        return bool(self._job.chart.rows)
 
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
         values, arrays = self._job.export(brief)
@@ -267,20 +273,13 @@ class BranchRun(Analysis):
         )
 
     def _figures(self) -> dict[str, Any]:
-        figures, latest, modes = self._results(), self.recorder.latest, self._job.modes
-        figures["warnings"] = self.base_figures["warnings"] + [
-            doubt
-            for row in figures["points"]
-            for doubt in doubts(
-                list(map(Mode.from_json, row["modes"] or ())),
-                f" at {self._route.name} = {row['parameter']:.7g}",
-            )
-        ]
+        figures, latest, modes = self._results(), self.recorder.latest, self._job.stability.modes
+        figures["warnings"] = self.base_figures["warnings"] + self._job.chart.warnings()
         if modes and modes.search:
             latest = latest if "growth_rate" in latest else {"residual": np.inf}
-            of = f"modes at {self._route.name} = {self._job.rows[-1]['parameter']:.7g}"
+            of = f"modes at {self._route.name} = {self._job.base_value:.7g}"
             figures["progress"] = latest | {"of": of, "tol": modes.search.goal}
         elif "parameter" in latest:
-            of = f"point {len(self._job.rows) + 1} of the branch"
+            of = f"point {len(self._job.chart.rows) + 1} of the branch"
             figures["progress"] = latest | {"of": of, "tol": self._solver.tol}
         return figures

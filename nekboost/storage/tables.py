@@ -40,7 +40,8 @@ def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
         row = {name: point[name] for name in ("parameter", "residual", "steps", "kinetic_energy")}
         leading = (point["modes"] or [{}])[0]
         row |= {name: leading.get(name) for name in ("growth_rate", "angular_frequency")}
-        rows.append(row | {"field": point["field"], "fold": int(point["fold"] is not None)})
+        row |= {"field": point["field"], "fold": int(point["fold"] is not None)}
+        rows.append(row | {"branch": point.get("branch", 1), "unstable": point.get("unstable")})
     _write_index(out / BRANCH / BRANCH_INDEX, branch)
     _write_table(out / BRANCH_TABLE, rows)
 

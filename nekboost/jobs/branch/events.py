@@ -1,105 +1,139 @@
-"""Folds, and where modes cross the imaginary axis, read off the rows of a branch."""
+"""Names what a narrow bracket holds: a fold, a pitchfork, a transcritical point or a Hopf point."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from nekboost.jobs.branch.points import zero_between
-from nekboost.jobs.modes.mode import Mode
+from nekboost.acceleration.krylov import Complex
+from nekboost.jobs.branch.arm import Arm
+from nekboost.jobs.branch.bracket import Bracket, Crossing
+from nekboost.jobs.branch.following import is_pair, is_unstable, overlaps
+from nekboost.jobs.branch.junctions import parent_branch, side_branches
+from nekboost.jobs.branch.points import Arc, Metric, Node, roots_within
+from nekboost.jobs.branch.solver import PointSolver
 
-Row = dict[str, Any]
-#: A mode's frequency changes by less than this share, or a crossing is drawn between two modes.
-_SAME_FREQUENCY = 0.3
-
-
-def events_of(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """In the order of the branch."""
-    events = [
-        (k, _event("fold", row["parameter"], row["fold"], row["kinetic_energy"], 0.0))
-        for k, row in enumerate(rows)
-        if row["fold"] is not None
-    ]
-    # At a fold a mode is neutral, and its sign means nothing.
-    rated = [k for k, row in enumerate(rows) if row["modes"] and row["fold"] is None]
-    for before, after in pairwise(rated):
-        folds = [row for row in rows[before:after] if row["fold"] is not None]
-        beyond = [rows[k] for k in (before - 1, after + 1) if k in rated]
-        crossings = _crossings(rows[before], rows[after], beyond, folds)
-        for steady in [c for c in crossings if c["kind"] == "steady"][: len(folds)]:
-            crossings.remove(steady)
-        events += [(before, crossing) for crossing in crossings]
-    return [event for _, event in sorted(events, key=lambda entry: entry[0])]
+#: A fold is found when its value is known to this share of the range, or after so many solves.
+_FOLD_PRECISION, _FOLD_SOLVES = 1e-9, 5
 
 
-def _unstable(row: Row) -> list[Mode]:
-    """Each pair twice, so that their number stays as a pair splits into two real modes."""
-    modes = [mode for mode in _modes(row) if mode.growth_rate > mode.uncertainty]
-    return [mode for mode in modes for _ in range(1 + (mode.kind == "hopf"))]
+@dataclass(eq=False)
+class Event:
+    #: "fold", "steady" or "hopf".
+    kind: str
+    node: Node
+    uncertainty: float
+    shapes: list[Complex]
+    #: 1 if its modes turn unstable, -1 if they turn stable, and 0 if the branch turns.
+    direction: int = 0
+    angular_frequency: float = 0.0
+    #: The kind, or for a steady one "pitchfork" or "transcritical" if that is known.
+    name: str = ""
+    supercritical: bool | None = None
+    #: The other branches that meet here.
+    arms: list[Arm] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "bifurcation": self.name or self.kind,
+            "parameter": self.node.value,
+            "uncertainty": self.uncertainty,
+            "angular_frequency": self.angular_frequency,
+            "multiplicity": len(self.shapes),
+            "supercritical": self.supercritical,
+            "branches": len(self.arms),
+        }
 
 
-def _modes(row: Row) -> list[Mode]:
-    return list(map(Mode.from_json, row["modes"]))
+def events_in(bracket: Bracket, solver: PointSolver) -> list[Event]:
+    """In the order of the branch. Steady ones have yet to be told apart."""
+    groups: list[list[Crossing]] = []
+    for crossing in bracket.crossings:
+        value = crossing.mode.eigenvalue
+        has_twin = any(c.mode.eigenvalue == value.conjugate() for c in bracket.crossings)
+        if is_pair(crossing.mode, bracket.metric) and not has_twin:
+            # The pair splits within the bracket, and one of its real halves crosses.
+            crossing = crossing._replace(angular_frequency=0.0)
+        elif value.imag < 0:
+            continue
+        omega = crossing.angular_frequency
+        alike = (g for g in groups if math.isclose(g[0].angular_frequency, omega, rel_tol=1e-3))
+        if group := next(alike, None):
+            group.append(crossing)
+        else:
+            groups.append([crossing])
+    # Two modes that are taken for each other cancel.
+    nets = [(group, sum(crossing.direction for crossing in group)) for group in groups]
+    groups = [[c for c in group if c.direction * net > 0][: abs(net)] for group, net in nets]
+    placed = []
+    if bracket.turn is not None:
+        real = next((group for group in groups if group and not group[0].angular_frequency), [])
+        own = real.pop() if len(real) % 2 else None
+        placed.append((bracket.turn, _turning_point(bracket, bracket.turn, own, solver)))
+    placed += [(group[0].place, _crossed(bracket, group)) for group in groups if group]
+    return [event for _, event in sorted(placed, key=lambda entry: entry[0])]
 
 
-def _nearest(modes: Sequence[Mode], to: Mode) -> Mode:
-    return min(modes, key=lambda mode: abs(mode.eigenvalue - to.eigenvalue))
+def find_other_branches(event: Event, solver: PointSolver, metric: Metric, least: float) -> None:
+    """Of a steady event. `least` is the least uncertainty that is reckoned with."""
+    blur, node = max(event.uncertainty, least), event.node
+    if not event.direction:
+        event.arms = event.arms or parent_branch(solver, node, metric, blur)
+        return
+    shapes = [shape.real for shape in event.shapes]
+    event.name, event.arms = side_branches(solver, node, shapes, metric, blur)
+    for arm in event.arms:
+        arm.supercritical = (arm.here.value - node.value) * node.tangent.value * event.direction > 0
+    if event.name == "pitchfork" and len({arm.supercritical for arm in event.arms}) == 1:
+        event.supercritical = event.arms[0].supercritical
 
 
-def _same_mode(candidates: Sequence[Mode], mode: Mode) -> Mode | None:
-    """At a neighbouring point, if it was among the leading ones there."""
-    omega = mode.angular_frequency
-    alike = [m for m in candidates if abs(m.angular_frequency - omega) <= _SAME_FREQUENCY * omega]
-    return _nearest(alike, mode) if alike else None
-
-
-def _crossings(
-    before: Row, after: Row, beyond: Sequence[Row], folds: Sequence[Row]
-) -> list[dict[str, Any]]:
-    calm, restless = sorted((before, after), key=lambda row: len(_unstable(row)))
-    new, crossings = _unstable(restless), list[dict[str, Any]]()
-    for mode in _unstable(calm):
-        new.remove(_nearest(new, mode))
-    stable = [mode for mode in _modes(calm) if mode.growth_rate <= mode.uncertainty]
-    for mode in dict.fromkeys(new):
-        track = [(restless, mode)]
-        if not folds and (earlier := _same_mode(stable, mode)):
-            stable.remove(earlier)
-            track.append((calm, earlier))
-            further = [(row, _same_mode(_modes(row), mode)) for row in beyond]
-            value, error = _zero([*track, *((row, same) for row, same in further if same)])
-        else:  # only its bracket is known
-            places = [row["parameter"] for row in (before, *folds, after)]
-            value, error = (min(places) + max(places)) / 2, (max(places) - min(places)) / 2
-        omega = _between(value, [(row, same.angular_frequency) for row, same in track])
-        energy = _between(value, [(row, row["kinetic_energy"]) for row in (before, after)])
-        crossings.append(_event(mode.kind, value, error, energy, omega))
-    crossings.sort(key=lambda crossing: abs(crossing["parameter"] - calm["parameter"]))
-    for order, crossing in enumerate(crossings, len(_unstable(calm)) + 1):
-        crossing |= {"destabilises": restless is after, "order": order}
-    return crossings if calm is before else crossings[::-1]
-
-
-def _zero(track: Sequence[tuple[Row, Mode]]) -> tuple[float, float]:
-    """Between the first two rows. Its error is what further rows change, or else the way to one."""
-    places, rates = [row["parameter"] for row, _ in track], [m.growth_rate for _, m in track]
-    low, high = sorted(places[:2])
-    slope = (rates[1] - rates[0]) / (places[1] - places[0])
-    blur = max(mode.uncertainty for _, mode in track[:2]) / abs(slope)
-    straight, curved = zero_between(places[:2], rates[:2]), zero_between(places, rates)
-    if curved != straight:
-        return curved, abs(curved - straight) + blur
-    return straight, min(straight - low, high - straight) + blur
-
-
-def _between(value: float, figures: Sequence[tuple[Row, float]]) -> float:
-    places, values = zip(
-        *sorted((row["parameter"], figure) for row, figure in figures), strict=True
+def _crossed(bracket: Bracket, group: list[Crossing]) -> Event:
+    first, arc = group[0], bracket.arc
+    return Event(
+        "hopf" if first.angular_frequency else "steady",
+        Node(arc.at(first.place), arc.slope(first.place)),
+        bracket.uncertainty(first.place, max(crossing.blur for crossing in group)),
+        [crossing.mode.vector for crossing in group],
+        first.direction,
+        first.angular_frequency,
     )
-    return float(np.interp(value, places, values))
 
 
-def _event(kind: str, value: float, error: float, energy: float, omega: float) -> dict[str, Any]:
-    where = {"kind": kind, "parameter": value, "uncertainty": error}
-    return where | {"angular_frequency": omega, "kinetic_energy": energy}
+def _turning_point(
+    bracket: Bracket, place: float, crossing: Crossing | None, solver: PointSolver
+) -> Event:
+    """At a fold a growth rate changes its sign. At a pitchfork it only touches zero."""
+    arc, metric = bracket.arc, bracket.metric
+    node = Node(arc.at(place), arc.slope(place))
+    shape = (node.tangent.state / metric.size(node.tangent.state)).astype(complex)
+    event = Event("steady", node, bracket.uncertainty(place), [shape], name="pitchfork")
+    is_known = all(end.modes for end in bracket.ends) and (not crossing or crossing.is_sharp)
+    if not is_known:
+        event.arms = parent_branch(solver, node, metric, event.uncertainty)
+    if crossing if is_known else not event.arms:
+        return Event("fold", *_fold(bracket, node, event.uncertainty, solver), [shape])
+    if modes := max(bracket.ends, key=lambda end: abs(end.value - node.value)).modes:
+        alike = overlaps([shape], [mode.vector for mode in modes], metric)[0]
+        event.supercritical = not (alike.max() > 0.8 and is_unstable(modes[int(alike.argmax())]))
+    return event
+
+
+def _fold(bracket: Bracket, node: Node, error: float, solver: PointSolver) -> tuple[Node, float]:
+    """A fold is a regular point of the branch, so it can be solved for."""
+    ends, metric = list(bracket.ends), bracket.metric
+    guess, slope, reach = node.point, node.tangent, bracket.arc.length
+    for _ in range(_FOLD_SOLVES):
+        if not (found := solver.node(guess, slope, slope, metric, reach, 0.0)):
+            break
+        ends[(found.tangent.value > 0) != (ends[0].tangent.value > 0)] = node = found
+        arc = Arc(ends[0], ends[1], metric)
+        place = [*roots_within(np.polyder(arc.change), -1e-6, 1 + 1e-6), 0.5][0]
+        guess, slope, least = arc.at(place), arc.slope(place), _FOLD_PRECISION * metric.span
+        way = abs(guess.value - found.value)
+        error = 2 * way + max(least, solver.error * metric.span)
+        if way <= least:
+            break
+    return node, error

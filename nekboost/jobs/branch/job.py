@@ -1,20 +1,23 @@
-"""Follows a branch of steady states to a value of the parameter, and finds each point's modes."""
+"""Follows branches of steady states over a parameter, and locates what happens on them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nekboost.errors import NekboostError
-from nekboost.jobs.branch.events import Row, events_of
-from nekboost.jobs.branch.points import NODES, Metric, Point
-from nekboost.jobs.branch.response import Response
+from nekboost.jobs.branch.arm import Arm, export_nodes, read_nodes
+from nekboost.jobs.branch.bracket import Bracket
+from nekboost.jobs.branch.chart import Chart, Keep
+from nekboost.jobs.branch.events import Event, events_in, find_other_branches
+from nekboost.jobs.branch.following import is_unstable, unstable_count
+from nekboost.jobs.branch.points import Arc, Metric, Node, Point
+from nekboost.jobs.branch.response import require_effect
 from nekboost.jobs.branch.solver import PointSolver
-from nekboost.jobs.branch.tracer import Found, Tracer
+from nekboost.jobs.branch.stability import Stability
+from nekboost.jobs.branch.tracer import FINE, NOISE, Tracer, next_scale
 from nekboost.jobs.journal import Logbook, Read
-from nekboost.jobs.modes.job import Modes
-from nekboost.jobs.modes.mode import Mode
 from nekboost.jobs.modes.search import Request
 from nekboost.maps.family import Family
 from nekboost.maps.tangent import disturbance_sizes
@@ -24,8 +27,17 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 from nekboost.state.scales import WorkingSizes
 
-#: Is given each point's number and whole state, and returns what its row is to say of it.
-Keep = Callable[[int, Vector], Any]
+#: Unless told, events are enclosed to this share of the range.
+_PRECISION = 1e-4
+#: The metric's scale is at least this share of the fields, and so many times what --tol leaves.
+_LEAST_SHARE, _LEAST_TOLERANCES = 1e-2, 1e5
+#: A probe may lie this share of its bracket off the cubic. Within the second, the cubic's slope
+#: stands for the tangent, which no solve could find beside a branch point.
+_PROBE_REACH, _ON_CUBIC = 0.05, 1e-3
+#: Probes in one step: that may fail in a row, and in all.
+_MOST_FAILURES, _MOST_PROBES = 3, 200
+#: For the modes that tell a fold from a pitchfork, where no memory was set aside for any.
+_SHORT_BASIS = 30
 
 
 @dataclass(frozen=True)
@@ -37,202 +49,400 @@ class Route:
     most_points: int = 200
     #: None if stability is not asked for.
     modes: Request | None = None
-    #: For an onset, the uncertainty to reach.
+    #: The uncertainty to reach.
     within: float | None = None
     #: The modes are first sought on the factors of the Jacobian.
     factored_modes: bool = False
+    switch: bool = False
+    #: The most that a step covers of the range.
+    longest: float = 1 / 8
 
     @property
     def span(self) -> float:
         return float(np.ptp([self.start, *self.goals])) or 1.0
 
+    def holds(self, value: float) -> bool:
+        return min(self.start, *self.goals) <= value <= max(self.start, *self.goals)
+
 
 class Branch(Saved):
-    """Its state changes only with a new point or its modes, so a run may end anywhere."""
+    """Its state changes only after a solve or a search, so a run may end anywhere."""
 
-    rows: Sequence[Row] = ()
-    #: Of the fields on this branch: their level, or how far the first step says they will go.
-    scale: float = 0.0
-    #: The stride and Δt of the last search for modes, if it had to shorten the case's steps.
-    shortened: Sequence[Any] = ()
-    #: The steps that the rows account for.
-    counted: int = 0
+    #: The parameter at `base`.
+    base_value: float = 0.0
+    #: Its nodes come from a release that kept no tangents.
+    lacks_tangents: bool = False
 
-    #: How many of the last points' states are kept.
-    KEPT = NODES + 1
-    #: Whether a search starts from the last point's modes.
+    #: Whether a search starts from the last node's modes.
     TRACKS = True
 
     def __init__(
         self, family: Family, solver: PointSolver, route: Route, log: Logbook, keep: Keep
     ) -> None:
-        self._family, self._solver, self.route = family, solver, route
+        self._family, self._solver, self.route, self._log = family, solver, route, log
         self._scheme, self._norms = family.spans.strides, family.norms
-        self._log, self._keep = log, keep
-        self.points: list[Point] = []
-        self.tracer, self._sizes = Tracer(solver, log.note), WorkingSizes(held=True)
-        self._parts = {"branch": self, "tracer": self.tracer, "family": family} | solver.parts
-        self._parts["sizes"] = self._sizes
-        #: The whole state of the last point, and the search for its modes while that lasts.
+        self._asked = route.modes or Request(window=_SHORT_BASIS, all_above=0.0)
+        self.stability = Stability(family, self._asked, log, route.factored_modes, self.TRACKS)
+        self.chart = Chart(route.name, family.norms, keep, log.note)
+        self._tracer, self._sizes = Tracer(solver, route.longest, log.note), WorkingSizes(held=True)
+        self._parts = {"branch": self, "chart": self.chart, "family": family, "sizes": self._sizes}
+        self._parts |= {"stability": self.stability} | solver.parts
+        self.arms: list[Arm] = []
+        #: Where branches meet. A node's `row` is its event, and its tangent spans the first points.
+        self._junctions: list[Node] = []
+        #: Nodes that are kept for good.
+        self._known: list[Node] = []
+        #: The whole state of a node, and that node.
         self.base: Vector = np.empty(0)
-        self.modes: Modes | None = None
-        self._last_modes: Sequence[Mode] = ()
+        self._base_of: Node | None = None
+        #: Whether every node gets its modes.
+        self._rates_all = bool(route.modes)
 
     def begin(self, state: Vector, residual: float) -> None:
         """From a verified state at the route's start."""
-        self._require_effect(state)
-        self._solver.state, self._solver.residual = state, residual
-        self._add(Found(Point(state[: self._family.size], self.route.start)))
-        self.aim()
+        route = self.route
+        require_effect(self._family, state, route.name, route.start, route.goals)
+        point = Point(state[: self._family.size], route.start)
+        node = Node(point, Point(0 * point.state, 1.0), residual, self._scheme.step)
+        self.base, self.base_value, self._base_of = state, route.start, node
+        self._follow_sizes(node)
+        self.arms = [arm := Arm(node)]
+        self._add_row(arm)
 
     def aim(self) -> None:
         """A resumed branch can only go on the way that it went."""
-        route, last = self.route, self.rows[-1]["parameter"]
-        has_folds = any(row["fold"] is not None for row in self.rows)
-        if len(self.rows) == 1:
-            self.tracer.heading = 1.0 if route.goals[-1] >= last else -1.0
-        elif not has_folds and self.tracer.heading * (route.goals[-1] - last) < 0:
-            raise NekboostError(
-                f"the branch has already passed {route.goals[-1]:g}, and is at "
-                f"{self._at(self.rows[-1])}. Give a --to beyond that, or another --out."
-            )
-
-    def _require_effect(self, state: Vector) -> None:
-        family, route = self._family, self.route
-        other = max(route.goals, key=lambda goal: abs(goal - route.start))
-        if other != route.start and Response(family, state, (other, route.start)).is_absent:
-            where = ", as in userf or userchk, and rebuild" * (
-                family.layout.description.kind == "nek5000"
-            )
-            raise NekboostError(
-                f"changing {route.name} from {route.start:g} to {other:g} has no effect on the "
-                "solver. It does not use the value, or reads it only at start-up: have it read the "
-                f"value at every step{where}."
-            )
+        for arm in self.arms:
+            if arm.points > 1 and not self.route.holds(arm.here.value):
+                raise NekboostError(
+                    f"the branch has already passed {self.route.goals[-1]:g}, and is at "
+                    f"{self.chart.at(arm.here.value)}. Give a --to beyond that, or another --out."
+                )
 
     def run(self) -> RunEnded:
-        route = self.route
-        while True:
-            self._find_modes()
-            last, folds = self.rows[-1], [row for row in self.rows if row["fold"] is not None]
-            if last["parameter"] == route.goals[-1]:
-                return RunEnded(
-                    Status.CONVERGED, f"{len(self.rows)} points, up to {self._at(last)}."
-                )
-            if last["parameter"] == route.start and folds:
-                return self._turned_back(folds[0], route.goals[-1])
-            self._add(self._advance(self.points, [route.start, *route.goals]))
+        self._mend_tangents()
+        arms = self.arms if self.route.switch else self.arms[:1]
+        while arm := next((arm for arm in arms if not self._is_over(arm)), None):
+            self._work(arm)
+        return self.chart.outcome(self.route.goals[-1], self.route.switch)
 
-    def _at(self, row: Row) -> str:
-        return f"{self.route.name} = {row['parameter']:.10g}"
+    def _is_over(self, arm: Arm) -> bool:
+        route, here = self.route, arm.here
+        if arm.joins or not route.holds(here.value):
+            return True
+        if here.is_probe or not here.row or (self._rates_all and here.modes is None):
+            return False
+        is_first = arm is self.arms[0] and arm.points == 1
+        return here.value == route.goals[-1] or (here.value == route.start and not is_first)
 
-    def _turned_back(self, fold: Row, goal: float) -> RunEnded:
-        return RunEnded(
-            Status.TURNED_BACK,
-            f"the branch folds at {self._at(fold)} and turns back, so it does not reach {goal:g}.",
-        )
+    def _work(self, arm: Arm) -> None:
+        """Does the next thing: at most one solve, one search or one event."""
+        here = arm.here
+        if not (here.row or here.is_probe):
+            return self._add_row(arm)
+        if self._rates_all and here.modes is None:
+            return self._rate(here, self._request(arm))
+        if not arm.ahead:
+            return self._step(arm)
+        metric, there = self._metric(arm), arm.ahead[0]
+        low, high = sorted((here.value, there.value))
+        if passed := [goal for goal in self._goals if low < goal < high]:
+            return self._land(arm, min(passed, key=lambda goal: abs(goal - here.value)), metric)
+        if self._rates_all and there.modes is None:
+            return self._rate(there, self._request(arm))
+        bracket = Bracket(arm, metric, self._precision, self._rates_all)
+        if (
+            bracket.is_blurred
+            and (there.is_probe or not bracket.is_upright)
+            and self._may_drop(arm)
+        ):
+            return self._drop(arm, bracket)
+        if (place := bracket.next_probe()) is not None:
+            return self._probe(arm, bracket, place)
+        if bracket.turn is not None and self._rate_turn(arm):
+            return None
+        events = self._events(bracket)
+        for event in events:
+            if not arm.joins:
+                self._record(arm, event, bracket)
+        if bracket.has_event:
+            arm.widths, arm.failures = (), 0
+        if arm.joins:
+            arm.ahead = []
+        else:
+            arm.move_on()
+        if events:
+            self._log.milestone()
 
     @property
-    def metric(self) -> Metric:
-        return Metric(self._norms, self._sizes.sizes, self.scale, self.route.span)
+    def _goals(self) -> Sequence[float]:
+        return [self.route.start, *self.route.goals]
 
-    def _advance(self, trail: Sequence[Point], goals: Sequence[float]) -> Found:
-        if len(self.rows) >= self.route.most_points:
+    @property
+    def _precision(self) -> float:
+        return self.route.within / self.route.span if self.route.within else _PRECISION
+
+    def _follow_sizes(self, node: Node) -> Vector:
+        """Returns the present ones."""
+        sizes = disturbance_sizes(self._norms, node.point.state, self._scheme.dt, self._scheme.cfl)
+        self._sizes.follow(sizes)
+        return sizes
+
+    def _metric(self, arm: Arm) -> Metric:
+        sizes = self._sizes.sizes
+        return Metric(self._norms, sizes, arm.scale or sizes[0], self.route.span)
+
+    def _scale(self, arm: Arm) -> float:
+        """It follows the branch. Where that is flat, the errors of its points must stay small."""
+        state, scheme, family = arm.here.point.state, self._scheme, self._family
+        size = min(self._follow_sizes(arm.here)[0], self._norms.measure(state, None).levels[0])
+        if self._norms.names[0] == "velocity":
+            size = self._sizes.sizes[0]
+        time = family.stride * scheme.dt if scheme.check_steps else 1.0
+        least = max(
+            _LEAST_SHARE * size,
+            min(_LEAST_TOLERANCES * self._solver.tol * time, self._sizes.sizes[0]),
+        )
+        return max(next_scale(arm.trail, self._metric(arm), arm.scale), least)
+
+    def _first_tangent(self, arm: Arm, heading: float) -> None:
+        node, metric = arm.here, self._metric(arm)
+        slope = Point(0 * node.point.state, heading)
+        while not (tangent := self._solver.tangent(node.point, slope, None, metric, FINE)):
+            self._step_down(arm)
+        node.tangent = tangent
+
+    def _mend_tangents(self) -> None:
+        if not self.lacks_tangents:
+            return
+        arm, metric = self.arms[0], self._metric(self.arms[0])
+        nodes = self._known or [*arm.passed, *arm.ahead]
+        for node in nodes:
+            found = self._solver.tangent(node.point, node.tangent, None, metric, FINE)
+            node.tangent = found or node.tangent
+        self.lacks_tangents, arm.scale = False, self._scale(arm)
+
+    def _step(self, arm: Arm) -> None:
+        route = self.route
+        if arm.points >= route.most_points:
             raise RunEnded(
                 Status.MAX_STEPS,
-                f"the branch has {len(self.rows)} points, as many as --max-points allows. "
+                f"the branch has {arm.points} points, as many as --max-points allows. "
                 "Continue with --resume and a higher limit.",
             )
-        while not (found := self.tracer.advance(trail, goals, self.metric)):
-            if not (change := self._solver.step_down()):
-                raise RunEnded(
-                    Status.STALLED,
-                    f"no point was found beyond {self._at(self.rows[-1])}, even at the shortest "
-                    "step. The points so far stand. The case's time step may be too long there, or "
-                    "--tol beyond its reach: see whether `nekboost run` converges from that field.",
-                )
-            self._log.note(change)
-        return found
+        if not arm.length:
+            if arm is self.arms[0] and arm.points == 1:
+                self._first_tangent(arm, self._heading(arm))
+            arm.scale = max(arm.scale, self._scale(arm))
+            arm.length = 4 * FINE if arm.leaves else self._first_length
+        while not (node := self._tracer.advance(arm, self._goals, self._metric(arm))):
+            arm.length = self._first_length
+            self._step_down(arm)
+        arm.probes = 0
+        self._push(arm, node)
 
-    def _add(self, found: Found) -> None:
-        norms, scheme, point = self._norms, self._scheme, found.point
-        whole, residual = self._solver.state, self._solver.residual
-        sizes = self._sizes.follow(disturbance_sizes(norms, whole, scheme.dt, scheme.cfl))
-        self.scale = float(max(self.scale, sizes[0], norms.measure(whole, None).levels[0]))
-        if len(self.rows) == 1:
-            chord = point - self.points[0]
-            slope = norms.norm(chord.state, norms.weights(sizes)) / abs(chord.value)
-            self.scale = max(self.scale, slope * self.route.span)
-        row = {
-            "parameter": float(point.value),
-            "residual": float(residual),
-            "steps": scheme.step - self.counted,
-            "kinetic_energy": norms.energy(whole),
-            "fold": found.fold,
-            "modes": None,
-            "field": self._keep(len(self.rows) + 1, whole),
-        }
-        self.rows, self.points = [*self.rows, row], [*self.points, point][-self.KEPT :]
-        self.base, self.counted = whole, scheme.step
-        what = "point" if found.fold is None else "a fold, point"
-        self._log.note(f"{what} {len(self.rows)} at {self._at(row)}, residual {residual:.1e}")
-        self._log.milestone()
+    @property
+    def _first_length(self) -> float:
+        return 0.75 * self.route.longest
 
-    def _find_modes(self) -> None:
-        """Of the last point, if that is asked for and not yet done."""
-        row, scheme = self.rows[-1], self._scheme
-        if not self.route.modes or row["modes"] is not None:
-            return
-        self._family.set(row["parameter"])
-        modes = self.modes = self.modes or self._new_modes()
-        modes.find_direct()
-        self._family.spans.use_dt(0.0)
-        if modes.dt < scheme.dt / 2:
-            self.shortened = [modes.stride, modes.dt]
-        self._last_modes, self.modes = modes.direct if self.TRACKS else (), None
-        row["modes"] = found = [mode.to_json() for mode in self._listed(modes.direct)]
-        row |= {name: modes.about[name] for name in ("method", "searched")}
-        row["mode_steps"], self.counted = scheme.step - self.counted, scheme.step
-        leading = format_eigenvalue(found[0])
-        self._log.note(f"the leading eigenvalue at {self._at(row)} is {leading}")
-        self._log.milestone()
+    def _heading(self, arm: Arm) -> float:
+        return self.route.goals[-1] - arm.here.value
 
-    def _listed(self, modes: Sequence[Mode]) -> Sequence[Mode]:
-        return modes
+    def _step_down(self, arm: Arm) -> None:
+        if not (change := self._solver.step_down()):
+            raise self._stalled(
+                f"no point was found beyond {self.chart.at(arm.here.value)}, even at the shortest "
+                "step. The points so far stand. The case's time step may be too long there, or "
+                "--tol beyond its reach: see whether `nekboost run` converges from that field."
+            )
+        self._log.note(change)
 
-    def _request(self) -> Request:
-        assert self.route.modes
-        return self.route.modes
+    @staticmethod
+    def _stalled(message: str) -> RunEnded:
+        return RunEnded(Status.STALLED, message)
 
-    def _new_modes(self) -> Modes:
-        newton = self._family.newton if self.route.factored_modes else None
-        modes = Modes(
-            self._family.spans, self._norms, self.base, self._request(), self._log, newton
+    def _push(self, arm: Arm, node: Node) -> None:
+        """The node has just been solved."""
+        arm.ahead.insert(0, node)
+        self.base, self.base_value, self._base_of = self._solver.state, node.value, node
+        if self._rates_all:
+            self._log.milestone()
+
+    def _whole(self, node: Node) -> Vector:
+        self._family.set(node.value)
+        if node is not self._base_of:
+            self._solver.revisit(node.point)
+            self.base, self.base_value, self._base_of = self._solver.state, node.value, node
+        return self.base
+
+    def _land(self, arm: Arm, goal: float, metric: Metric) -> None:
+        arc = Arc(arm.here, arm.ahead[0], metric)
+        if node := self._solve_at(goal, arc, metric, _PROBE_REACH * arc.length + 10 * NOISE):
+            return self._push(arm, node)
+        arm.fall_back(arc.length / 3)
+
+    def _solve_at(self, value: float, arc: Arc, metric: Metric, reach: float) -> Node | None:
+        place = [*arc.places_of(value, 0, 1), 0.5][0]
+        guess, near = Point(arc.at(place).state, value), _ON_CUBIC * max(arc.length, FINE)
+        near *= abs(metric.rise(arc.slope(place))) > 0.1
+        return self._solver.node(guess, arc.slope(place), None, metric, reach, arc.length, near)
+
+    def _probe(self, arm: Arm, bracket: Bracket, place: float) -> None:
+        arc, metric = bracket.arc, bracket.metric
+        if arm.probes >= _MOST_PROBES:
+            raise self._stalled(
+                f"the modes beyond {self.chart.at(arm.here.value)} cannot be told apart. The "
+                "points so far stand. Try a higher --count, or a lower --eig-tol."
+            )
+        reach, slope = _PROBE_REACH * arc.length + 10 * NOISE, arc.slope(place)
+        if bracket.is_upright:
+            node = self._solve_at(arc.value(place), arc, metric, reach)
+        else:
+            near = _ON_CUBIC * FINE * (bracket.turn is None and abs(metric.rise(slope)) > 0.1)
+            node = self._solver.node(arc.at(place), slope, slope, metric, reach, 0.0, near)
+        arm.probes, arm.widths = arm.probes + 1, [*arm.widths[-2:], arc.length]
+        if node and metric.dot(metric.unit(node.tangent), metric.unit(slope)) > 0.8:
+            node.is_probe = True
+            return self._push(arm, node)
+        arm.failures += 1
+        if arm.failures > _MOST_FAILURES:
+            self._log.note(f"the step from {self.chart.at(arm.here.value)} had left the branch")
+            arm.fall_back(arc.length / 3)
+
+    def _may_drop(self, arm: Arm) -> bool:
+        return (
+            arm.ahead[0].value not in self._goals
+            and not arm.ahead[0].row
+            and arm.failures < _MOST_FAILURES
         )
-        modes.earlier = self._last_modes
-        modes.stride, modes.dt = self.shortened or (0, modes.dt)
-        return modes
+
+    def _drop(self, arm: Arm, bracket: Bracket) -> None:
+        """A node with a mode of no sign would hide an event, or feign one."""
+        if not arm.ahead.pop(0).is_probe:
+            arm.length = 0.6 * bracket.arc.length
+        arm.failures += 1
+
+    def _request(self, arm: Arm) -> Request:
+        """A probe lists the modes that may cross, even where they are stable."""
+        beside = [arm.here, *arm.ahead[:2]]
+        counts = [sum(map(is_unstable, node.modes or ())) for node in beside]
+        wanted = self.stability.neutral + max(counts) if arm.ahead[1:] else 0
+        return replace(self._asked, count=max(self._asked.count, wanted), expected=counts[0])
+
+    def _rate(self, node: Node, request: Request, is_probe: bool = False) -> None:
+        sizes = list(self._sizes.sizes)
+        self.stability.find(node, self._whole(node), sizes, request, is_probe or node.is_probe)
+        assert node.modes
+        leading = format_eigenvalue(node.modes[0].to_json())
+        self._log.note(f"the leading eigenvalue at {self.chart.at(node.value)} is {leading}")
+        self._list(node)
+        self._log.milestone()
+
+    def _list(self, node: Node) -> None:
+        if node.row and node.modes and self.route.modes:
+            self.chart.add_modes(node, self._metric(self.arms[0]))
+
+    def _rate_turn(self, arm: Arm) -> bool:
+        """Only modes tell a fold from a pitchfork. Returns whether it has sought any."""
+        for node in (arm.here, arm.ahead[0]):
+            if node.modes is None:
+                try:
+                    self._rate(node, replace(self._asked, all_above=0.0))
+                except RunEnded as end:
+                    if end.status not in (Status.STALLED, Status.DIVERGED):
+                        raise
+                    self._log.note(f"going without the modes at the turn: {end}")
+                    self.stability.abandon()
+                    node.modes = []
+                return True
+        return False
+
+    def _events(self, bracket: Bracket) -> list[Event]:
+        if any(crossing.jumps for crossing in bracket.crossings):
+            raise self._stalled(
+                f"a growth rate jumps at {self.chart.at(bracket.ends[0].value)}. The case is not "
+                "smooth there, or a search has missed a mode: try a higher --count."
+            )
+        events, least = events_in(bracket, self._solver), self._precision * self.route.span / 2
+        for event in events:
+            if event.kind == "steady" and not self._junction_at(event, bracket):
+                find_other_branches(event, self._solver, bracket.metric, least)
+        return events
+
+    def _junction_at(self, event: Event, bracket: Bracket) -> Node | None:
+        """One that is known from another branch."""
+        metric, point = bracket.metric, event.node.point
+        for junction in self._junctions if self.route.switch else ():
+            way, blur = point - junction.point, self.chart.events[junction.row - 1]["uncertainty"]
+            room = metric.size(junction.tangent.state) + bracket.arc.length * metric.scale
+            if abs(way.value) <= 3 * (blur + event.uncertainty) and metric.size(way.state) <= room:
+                return junction
+        return None
+
+    def _record(self, arm: Arm, event: Event, bracket: Bracket) -> None:
+        metric = bracket.metric
+        if event.kind == "steady" and (junction := self._junction_at(event, bracket)):
+            return self._join(arm, junction, metric)
+        if event.kind == "fold":
+            self.chart.add_row(event.node, arm, fold=event.uncertainty)
+        counts = [
+            unstable_count(node, metric) if self._rates_all else None for node in bracket.ends
+        ]
+        self._branch_off(event, self.chart.add_event(event, arm, counts), metric)
+
+    def _branch_off(self, event: Event, number: int, metric: Metric) -> None:
+        ways = [other.here.point - event.node.point for other in event.arms]
+        if event.kind == "steady":
+            widest = max(ways, key=metric.length, default=0 * event.node.point)
+            self._junctions.append(Node(event.node.point, widest, row=number))
+        for other in event.arms:
+            other.leaves = number
+        self.arms += event.arms
+
+    def _join(self, arm: Arm, junction: Node, metric: Metric) -> None:
+        """The branch that would have left the way that this one came is this one."""
+        back = metric.unit(arm.here.point - junction.point)
+        waiting = {
+            other: metric.dot(back, metric.unit(other.here.point - junction.point))
+            for other in self.arms
+            if other.leaves == junction.row and not other.number
+        }
+        if waiting and waiting[same := max(waiting, key=waiting.__getitem__)] > 0.5:
+            self.arms.remove(same)
+        arm.joins = junction.row
+        self._log.note(f"branch {arm.number} ends at {self.chart.at(junction.value)}")
+
+    def _add_row(self, arm: Arm) -> None:
+        self.chart.add_row(arm.here, arm)
+        if arm.here.modes:
+            self._list(arm.here)
+        if arm.length and not arm.ahead:
+            arm.scale = self._scale(arm)
+        self._log.milestone()
 
     def figures(self) -> dict[str, Any]:
-        rows = list(self.rows)
-        return {"parameter": self.route.name, "points": rows, "events": events_of(rows)}
+        return self.chart.figures(self.arms)
 
     def export(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
-        values = save_parts(self._parts) | {"values": [point.value for point in self.points]}
+        values = save_parts(self._parts) | {"arms": [arm.save() for arm in self.arms]}
+        lists = [self._junctions, self._known, [self._base_of] if self._base_of else []]
+        lists += [own for arm in self.arms for own in (arm.passed, arm.trail, arm.ahead)]
+        values["graph"], nodes = export_nodes(lists)
         values["preconditioner"], arrays = self._solver.export(brief)
-        arrays |= {"points": np.array([point.state for point in self.points]), "base": self.base}
-        if self.route.modes:
-            of_modes, vectors = (self.modes or self._new_modes()).export()
-            values["modes"], arrays = of_modes | {"begun": bool(self.modes)}, arrays | vectors
-        return values, arrays
+        values["modes"], modes = self.stability.export(self.base)
+        return values, arrays | nodes | modes | {"base": self.base}
 
     def take_up(self, values: dict[str, Any], read: Read) -> None:
         restore_parts(self._parts, values)
-        read("base", base := np.empty(self._family.layout.size))
-        read("points", states := np.empty((len(values["values"]), self._family.size)))
-        self.base, self.points = base, list(map(Point, states, values["values"]))
+        self.base = np.empty(self._family.layout.size)
+        read("base", self.base)
+        self._junctions, self._known, based, *lists = read_nodes(
+            values["graph"], read, self._family.size
+        )
+        self._base_of = based[0] if based else None
+        for k, saved in enumerate(values["arms"]):
+            self.arms.append(arm := Arm(lists[3 * k][0]))
+            arm.restore(saved)
+            arm.passed, arm.trail, arm.ahead = lists[3 * k : 3 * k + 3]
         self._solver.take_up(values["preconditioner"], read)
-        if self.route.modes and values.get("modes"):
-            (modes := self._new_modes()).take_up(values["modes"], read)
-            self._last_modes = modes.earlier if self.TRACKS else ()
-            self.modes = modes if values["modes"]["begun"] else None
+        if values["modes"]:
+            self.stability.take_up(values["modes"], read, self.base)

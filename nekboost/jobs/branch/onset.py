@@ -6,20 +6,25 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from nekboost.jobs.branch.events import Row
-from nekboost.jobs.branch.job import Branch
-from nekboost.jobs.branch.points import zero_between
-from nekboost.jobs.branch.tracer import Found
+from nekboost.jobs.branch.arm import Arm
+from nekboost.jobs.branch.bracket import Bracket
+from nekboost.jobs.branch.chart import Keep
+from nekboost.jobs.branch.events import Event, find_other_branches
+from nekboost.jobs.branch.job import Branch, Route
+from nekboost.jobs.branch.points import Arc, Node, Point, zero_between
+from nekboost.jobs.branch.solver import PointSolver
+from nekboost.jobs.journal import Logbook
 from nekboost.jobs.modes.mode import Mode
 from nekboost.jobs.modes.search import Request
+from nekboost.maps.family import Family
 from nekboost.outcomes import RunEnded, Status
 
 #: Unless told, the uncertainty sought is this share of the value, or of a tenth of the bracket.
 _PRECISION = 1e-3
 #: A growth rate that jumps would be bisected for ever.
 _MOST_SOLVES = 25
-#: More neutral modes than this are no symmetry's, and would be sought for ever.
-_MOST_NEUTRAL = 8
+#: A step may cover the whole bracket, and a point within it lie so far off the cubic.
+_LONGEST, _REACH = 2.0, 0.25
 #: A growth rate has only to aim the next solve, for which this share of it is near enough. At the
 #: ends, whose slope is unknown, the tolerance of `eig` is loosened by this factor at least.
 _SLACK, _LOOSENESS = 0.03, 30
@@ -45,22 +50,27 @@ class Estimate(NamedTuple):
 class Onset(Branch):
     """The route's goals are the bracket's ends."""
 
-    #: How many modes are neutral at an end, by a symmetry or a conserved quantity.
-    neutral: int = 0
+    #: The branch whose stability is in question.
+    followed: int = 1
+    result: dict[str, Any] | None = None
 
-    KEPT = 1000
     #: A loose search would settle on the last mode before a new one could show.
     TRACKS = False
-    _result = dict[str, Any]()
+
+    def __init__(
+        self, family: Family, solver: PointSolver, route: Route, log: Logbook, keep: Keep
+    ) -> None:
+        super().__init__(family, solver, replace(route, longest=_LONGEST), log, keep)
+        self._rates_all, self._target = False, route.start
 
     def aim(self) -> None:
         """It chooses its way at every point."""
 
     def run(self) -> RunEnded:
+        self._mend_tangents()
         ends = sorted(self.route.goals, key=lambda end: abs(end - self.route.start))
-        for end in ends:
-            self._sample(end)
-            self._pass_neutral_modes(end)
+        while due := [end for end in ends if end not in (s.value for s in self._samples())]:
+            self._approach(due[0])
         low, high = sorted(self._samples()[:2], key=lambda sample: sample.value)
         if refusal := self._without_bracket(low, high):
             return RunEnded(Status.NO_CROSSING, refusal)
@@ -74,8 +84,9 @@ class Onset(Branch):
                     f"the growth rate changes sign between {left:.8g} and {right:.8g}, but not "
                     "smoothly. Follow the modes there with `nekboost branch --eig`.",
                 )
-            self._sample(self._next_value(estimate))
-        self._result = self._describe(estimate)
+            self._approach(self._next_value(estimate))
+        if not self.result:
+            self._conclude(estimate)
         message = f"{len(self._samples())} eigenvalue solves."
         if estimate.uncertainty > (wanted := self._wanted(estimate)):
             message += (
@@ -86,40 +97,90 @@ class Onset(Branch):
 
     def _samples(self) -> list[Sample]:
         """In the order of their making."""
-        rated = (row for row in self.rows if row["modes"])
-        return [Sample(row["parameter"], Mode.from_json(row["modes"][0])) for row in rated]
+        rows = (row for row in self.chart.rows if row["modes"] and row["branch"] == self.followed)
+        return [Sample(row["parameter"], Mode.from_json(row["modes"][0])) for row in rows]
 
-    def _sample(self, value: float) -> None:
-        if value in (sample.value for sample in self._samples()):
+    def _approach(self, value: float) -> None:
+        """Does the next thing towards a sample at this value."""
+        self._target, arm = value, self.arms[-1]
+        if self.chart.events and not self.result:
+            raise self.chart.turned_back(value)
+        known = sorted(self._known, key=lambda node: node.value)
+        if arm.ahead or arm.here.is_probe or not arm.here.row:
+            self._work(arm)
+        elif node := next((node for node in known if node.value == value), None):
+            self._sample(node)
+        elif known[0].value < value < known[-1].value:
+            self._solve_within(value)
+        elif arm.points == 1 and not arm.length and not arm.leaves:
+            self._work(arm)
+        else:
+            edge = known[0] if value < known[0].value else known[-1]
+            if arm.here is not edge or self._heading(arm) * edge.tangent.value < 0:
+                arm.passed = arm.trail = [self._facing(edge, value - edge.value)]
+                arm.length = self._first_length
+            self._work(arm)
+
+    @property
+    def _goals(self) -> Sequence[float]:
+        return [self._target]
+
+    @property
+    def _precision(self) -> float:
+        return super()._precision if self.route.within else _PRECISION / 10
+
+    def _heading(self, arm: Arm) -> float:
+        return self._target - arm.here.value
+
+    def _add_row(self, arm: Arm) -> None:
+        self._known.append(arm.here)
+        super()._add_row(arm)
+
+    @staticmethod
+    def _facing(node: Node, heading: float) -> Node:
+        node.tangent = math.copysign(1, heading * node.tangent.value) * node.tangent
+        return node
+
+    def _arc_around(self, value: float) -> Arc:
+        known = sorted(self._known, key=lambda node: node.value)
+        ends = next(pair for pair in pairwise(known) if value <= pair[1].value)
+        low, high = (self._facing(replace(node), 1.0) for node in ends)
+        return Arc(low, high, self._metric(self.arms[-1]))
+
+    def _solve_within(self, value: float) -> None:
+        arm, arc = self.arms[-1], self._arc_around(value)
+        while not (node := self._solve_at(value, arc, self._metric(arm), _REACH)):
+            self._step_down(arm)
+        self._push(arm, node)
+        arm.passed = arm.trail = [arm.ahead.pop()]
+        self._add_row(arm)
+
+    def _sample(self, node: Node) -> None:
+        self._rate(node, self._next_request(), node.value not in self.route.goals)
+
+    def _list(self, node: Node) -> None:
+        """Without the modes that are neutral all along, the first is neutral only at the onset."""
+        if node.value == self._target:
+            listed = (node.modes or [])[: node.search["listed"]]
+            lasting = sorted((m for m in listed if m.is_neutral), key=lambda m: abs(m.eigenvalue))
+            node.modes = sorted(listed, key=lasting[: self.stability.neutral].__contains__)
+            super()._list(node)
+
+    def _record(self, arm: Arm, event: Event, bracket: Bracket) -> None:
+        """A start beyond the onset can fall onto a side branch, which leads to the right one."""
+        if event.direction:
             return
-        while self.rows[-1]["parameter"] != value:
-            self._add(found := self._approach(value))
-            if found.fold is not None:
-                raise self._turned_back(self.rows[-1], value)
-        self._find_modes()
-
-    def _pass_neutral_modes(self, end: float) -> None:
-        while (row := self.rows[-1])["parameter"] == end and self.neutral < _MOST_NEUTRAL:
-            if not Mode.from_json(row["modes"][0]).is_neutral:
-                return
-            self.neutral, row["modes"] = len(row["modes"]), None
-            self._log.note(f"{self.neutral} mode(s) are neutral: seeking one more")
-            self._find_modes()
-
-    def _listed(self, modes: Sequence[Mode]) -> Sequence[Mode]:
-        """With one more than is neutral anyway, the first is neutral only at the onset."""
-        return sorted(modes, key=lambda mode: mode.is_neutral)
-
-    def _approach(self, value: float) -> Found:
-        if folds := [row for row in self.rows if row["fold"] is not None]:
-            raise self._turned_back(folds[0], value)
-        if point := self.tracer.jump(self.points, value, self.metric):
-            return Found(point)
-        values = [point.value for point in self.points]
-        nearest = min((v for v in values if v != value), key=lambda other: abs(other - value))
-        heading = self.tracer.heading = math.copysign(1, value - nearest)
-        behind = [point for point in self.points if heading * (value - point.value) > 0]
-        return self._advance(sorted(behind, key=lambda point: heading * point.value), [value])
+        if not event.arms:
+            super()._record(arm, event, bracket)
+            raise self.chart.turned_back(self._target)
+        self._log.note(
+            f"that was a side branch from the pitchfork at {self.chart.at(event.node.value)}: "
+            "going on along the other"
+        )
+        other = min(event.arms, key=lambda own: abs(own.here.value - self._target))
+        other.number, other.length = self.followed + 1, self._first_length
+        other.scale, self._known, self.followed = arm.scale, [], other.number
+        self.arms.append(other)
 
     def _without_bracket(self, low: Sample, high: Sample) -> str:
         name = self.route.name
@@ -138,18 +199,18 @@ class Onset(Branch):
         width = abs(self.route.goals[0] - self.route.goals[1])
         return self.route.within or _PRECISION * max(abs(estimate.value), width / 10)
 
-    def _request(self) -> Request:
+    def _next_request(self) -> Request:
         """No more exact than the uncertainty needs."""
-        request = replace(
-            super()._request(), count=1 + self.neutral, slack=_SLACK, looseness=_LOOSENESS
-        )
         rates = [sample.rate for sample in self._samples()]
         # Opposite an unstable end, only the sign counts. Far from onset, slow modes form a crowd.
-        request = replace(request, any_stable=len(rates) == 1 and rates[0] > 0)
-        if request.tol or not min(rates, default=0) < 0 < max(rates):
+        any_stable = len(rates) == 1 and rates[0] > 0
+        request = replace(self._asked, slack=_SLACK, looseness=_LOOSENESS, any_stable=any_stable)
+        if not min(rates, default=0) < 0 < max(rates):
             return request
         estimate = estimate_zero(self._samples())
-        return replace(request, tol=self._wanted(estimate) * estimate.slope / 3)
+        margin = self._wanted(estimate) * estimate.slope
+        # A last sample lists all modes that cross with the first.
+        return replace(request, tol=request.tol or margin / 3, all_above=-2 * margin)
 
     def _next_value(self, estimate: Estimate) -> float:
         """The estimate; or the middle, if three solves have not halved the uncertainty."""
@@ -162,33 +223,49 @@ class Onset(Branch):
         value = round(estimate.value, digits)
         return value if low < value < high and not slow else (low + high) / 2
 
-    def _describe(self, estimate: Estimate) -> dict[str, Any]:
-        nearest, kind = estimate.nearest, estimate.nearest.mode.kind
-        omega = nearest.mode.angular_frequency
+    def _conclude(self, estimate: Estimate) -> None:
+        nearest, arm = estimate.nearest, self.arms[-1]
+        node = next(node for node in self._known if node.value == nearest.value)
+        if not node.search:
+            self._target = node.value
+            self._sample(node)
+        kind, omega = nearest.mode.kind, nearest.mode.angular_frequency
         if alike := [
             s for s in self._samples() if s.mode.kind == kind and s.value != nearest.value
         ]:
             other = min(alike, key=lambda sample: abs(sample.value - estimate.value))
             slope = (other.mode.angular_frequency - omega) / (other.value - nearest.value)
             omega += slope * (estimate.value - nearest.value)
-        return {
-            "critical_value": estimate.value,
-            "uncertainty": estimate.uncertainty,
-            "kind": kind,
-            "angular_frequency": omega,
-            "frequency": omega / (2 * math.pi),
-        }
+        spread = estimate.slope * estimate.uncertainty + nearest.mode.uncertainty
+        spread += 1e-3 * nearest.mode.angular_frequency
+        modes = [
+            m for m in node.modes or () if abs(m.eigenvalue - nearest.mode.eigenvalue) <= spread
+        ]
+        lasting = sum(mode.is_neutral for mode in modes) and self.stability.neutral
+        shapes = [mode.vector for mode in modes[: max(len(modes) - lasting, 1)]]
+
+        arc = self._arc_around(estimate.value)
+        place = [*arc.places_of(estimate.value, -1e-9, 1 + 1e-9), 0.5][0]
+        where = Node(Point(arc.at(place).state, estimate.value), arc.slope(place))
+        low = next(sample for sample in self._samples() if sample.value == estimate.bracket[0])
+        event = Event(kind, where, estimate.uncertainty, shapes, 1 if low.rate <= 0 else -1, omega)
+        if kind == "steady":
+            find_other_branches(event, self._solver, self._metric(arm), self._wanted(estimate) / 4)
+        count = len(shapes) * (1 + (kind == "hopf"))
+        self.chart.add_event(event, arm, [0, count][:: event.direction])
+        names = ("uncertainty", "kind", "bifurcation", "multiplicity", "angular_frequency")
+        self.result = {name: self.chart.events[-1][name] for name in names}
+        self.result |= {"critical_value": estimate.value, "frequency": omega / (2 * math.pi)}
 
     def figures(self) -> dict[str, Any]:
-        rows: list[Row] = sorted(self.rows, key=lambda row: row["parameter"])
-        figures = {"parameter": self.route.name, "points": rows, "events": []}
-        if result := self._result:
-            nearest = min(rows, key=lambda row: abs(row["parameter"] - result["critical_value"]))
-            event = {name: result[name] for name in ("kind", "uncertainty", "angular_frequency")}
-            event |= {"parameter": result["critical_value"], "order": 1}
-            figures["events"] = [event | {"kinetic_energy": nearest["kinetic_energy"]}]
-        counts = {"eigenvalue_solves": len(self._samples())}
-        return figures | counts | {"critical_value": None} | result
+        figures = super().figures()
+        rows = sorted(figures["points"], key=lambda row: (row["branch"], row["parameter"]))
+        if self.result:
+            own = (row for row in rows if row["branch"] == self.followed)
+            below = [row for row in own if row["parameter"] <= self.result["critical_value"]]
+            figures["events"] = [figures["events"][-1] | {"after": below[-1]["number"]}]
+        counts = {"points": rows, "eigenvalue_solves": len(self._samples())}
+        return figures | counts | {"critical_value": None} | (self.result or {})
 
 
 def estimate_zero(samples: Sequence[Sample]) -> Estimate:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nekboost.errors import NekboostError
 from nekboost.jobs.monitor import ROUNDING
 from nekboost.maps.family import Family
 from nekboost.maps.spans import Spans
@@ -19,6 +20,19 @@ _DISTURBED, _ERROR = 1e-3, 1e-8
 _STALE = 1e-4
 #: Some cases set their fields themselves in their first steps.
 _TRIALS, _STEPS = 12, 2
+
+
+def require_effect(
+    family: Family, state: Vector, name: str, start: float, goals: Sequence[float]
+) -> None:
+    other = max(goals, key=lambda goal: abs(goal - start))
+    if other != start and Response(family, state, (other, start)).is_absent:
+        is_nek = family.layout.description.kind == "nek5000"
+        raise NekboostError(
+            f"changing {name} from {start:g} to {other:g} has no effect on the solver. It does not "
+            "use the value, or reads it only at start-up: have it read the value at every step"
+            f"{', as in userf or userchk, and rebuild' * is_nek}."
+        )
 
 
 class Response:

@@ -33,6 +33,10 @@ class Constraints:
         move[: self._size] = coordinates - self._origin[: self._size]
         return self._origin + self._reflect(move, self._mirrors[::-1])
 
+    def coordinates(self, move: Vector) -> Vector:
+        """The change of the coordinates that makes this move within the plane."""
+        return self._reflect(move.copy(), self._mirrors)[: self._size]
+
     def _dot(self, first: Vector, second: Vector) -> float:
         return self._inner(first, second) + float(first[self._size :] @ second[self._size :])
 
