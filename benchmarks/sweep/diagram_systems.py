@@ -62,7 +62,7 @@ def hill(random: Random) -> Form:
     gain, power = random.uniform(0.6, 1.6), 2 * int(random.integers(1, 6))
     return on_curve(
         lambda u: u - gain * u**power / (1 + u**power),
-        -spread(random, 0.1, 3),
+        -0.7 - spread(random, 0.1, 3),
         2 + spread(random, 1, 9),
     )
 

@@ -159,7 +159,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=330)
     parser.add_argument("--only", type=lambda text: list(map(int, text.split(","))))
     options = parser.parse_args()
-    counts, ratios = Counter[str](), []
+    counts, ratios = Counter[str](), list[float]()
     for number in options.only or range(options.count):
         system = draw(options.seed, number)
         found = run(system)

@@ -9,6 +9,9 @@ from nekboost.state.parameter import Parameter
 from nekboost.state.saved import Saved
 from nekboost.state.scales import Scales
 
+#: Over a stride's span. The factors then leave neutral modes alone, and slow ones to BoostConv.
+_SHIFT = 1e-3
+
 
 class Family(Saved):
     #: What the Jacobian's factors precondition, if anything: the "residual" or the "scheme".
@@ -44,7 +47,7 @@ class Family(Saved):
         if self.factors or self.stokes_dt:
             spans.limit.allow()
             if self.factors and self.newton:
-                steps, change = self.newton.apply(core)
+                steps, change = self.newton.apply(core, shift=_SHIFT / (self.stride * spans.dt))
             else:
                 steps, change = self._stokes.apply(core, self.stokes_dt, resolution, sizes)
             spans.limit.count(steps)

@@ -174,6 +174,10 @@ class BranchRun(Analysis):
         if stored := self.stored:
             self._job.take_up(stored.values["branch"], self._read)
             self._job.aim()
+            if self._job.lacks_tangents and not self._options.onset:
+                # Those checkpoints held no crossings, which were read off the points.
+                index = session.shards.by_leader(lambda: tables.read_branch(session.settings.out))
+                self._job.chart.adopt(index["events"] if index else ())
             if family.factors and not family.newton:
                 solver.step_down()
             if family.stokes_dt and "stokes" not in session.job.ladder.methods:

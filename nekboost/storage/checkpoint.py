@@ -22,7 +22,7 @@ from nekboost.state.shards import Shards
 from nekboost.storage.migrations import migrate
 
 FOLDER = "checkpoints"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MANIFEST = "manifest.json"
 _KEPT = 2
 #: Of the mesh's extent. A restart from a 32-bit field moves the points by about 1e-7.

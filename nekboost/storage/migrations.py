@@ -40,15 +40,16 @@ _CORRECTOR_ARRAYS = ("point", "base", "base_change", "lowest", "lowest_change")
 
 def migrate(version: int, values: Values) -> dict[str, str]:
     """In place. Returns the stored name of each array that now has another."""
-    if version >= 3 or "progress" not in values:
-        return {}
-    progress = values.pop("progress")
-    if "branch" in values or "modes" in values:
+    if version < 3 and "progress" in values:
+        progress = values.pop("progress")
+        if not ("branch" in values or "modes" in values):
+            if version == 1:
+                _migrate_first_format(values, progress)
+            return _migrate_run(values, progress)
         _migrate_analysis(values, progress)
-        return {}
-    if version == 1:
-        _migrate_first_format(values, progress)
-    return _migrate_run(values, progress)
+    if version < 4 and "branch" in values:
+        _migrate_branch(values["branch"], values["options"]["onset"])
+    return {}
 
 
 def _nested(flat: Mapping[str, Any], parts: Mapping[str, str]) -> Values:
@@ -120,3 +121,38 @@ def _migrate_analysis(values: Values, progress: Values) -> None:
     modes = values.get("modes") or values["branch"]["modes"] or {}
     if search := modes.get("search"):
         search["stride"] = search.pop("search_stride")
+
+
+def _migrate_branch(parts: Values, is_onset: bool) -> None:
+    """It kept the last points' states, but no tangents, and no shapes of modes."""
+    old, heading, values = parts["branch"], parts.pop("tracer")["heading"], parts.pop("values")
+    rows = [row | {"branch": 1, "number": k} for k, row in enumerate(old["rows"], 1)]
+    kept = rows[-len(values) :]
+    if is_at_fold := rows[-1]["fold"] is not None and not is_onset:
+        # A fold has no tangent at a fixed parameter. It is found again from the point before.
+        rows, heading, parts["modes"] = rows[:-1], -heading, None
+    nodes = [
+        {"value": value, "slope": heading, "row": row["number"], "modes": row["modes"]}
+        for value, row in zip(values, kept, strict=True)
+    ]
+    last = len(nodes) - 1 - is_at_fold
+    # A crossing may lie between the last point with modes and one that waits for its own.
+    waits = last > 0 and not is_onset and not kept[last]["modes"] and kept[last - 1]["modes"]
+    here, ahead = (last - 1, [last]) if waits and kept[last - 1]["fold"] is None else (last, [])
+    known = [k for k, row in enumerate(kept) if is_onset and row["fold"] is None]
+    lists = [[], known, [last] * (not is_at_fold), [here], [here], ahead]
+    arm = {"number": 1, "points": len(rows), "last_row": kept[here]["number"]}
+    folds = [
+        {"kind": "fold", "uncertainty": row["fold"], "angular_frequency": 0.0}
+        | {name: row[name] for name in ("parameter", "kinetic_energy")}
+        for row in rows
+        if row["fold"] is not None
+    ]
+    parts |= {
+        "branch": {"base_value": values[-1], "lacks_tangents": True},
+        "chart": {"rows": rows, "events": [e | {"branch": 1} for e in folds]},
+        "stability": {name: old[name] for name in ("neutral", "shortened") if name in old},
+        "solver": parts["solver"] | {"task": []},
+        "arms": [arm | {"length": 0.1 * (len(rows) > 1)}],
+        "graph": {"nodes": nodes, "lists": lists, "lacks": ["tangents", "shapes"]},
+    }

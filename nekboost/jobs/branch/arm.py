@@ -47,6 +47,7 @@ class Arm(Saved):
 
     def move_on(self) -> None:
         self.passed = [self.here, self.ahead.pop(0)]
+        self.last_row = self.here.row or self.last_row
         if not self.here.is_probe:
             self.trail = [self.trail[-1], self.here]
 

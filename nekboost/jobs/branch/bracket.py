@@ -68,10 +68,13 @@ class Bracket:
             {place: mode for place, mode in zip(places, track, strict=True) if mode}
             for track in (tracks([nodes[p] for p in places], metric) if is_rated else ())
         ]
+        # The mode that gives rise to a side branch has no sign at its start.
+        is_leaving = arm.leaves and self.turn is None and not self.is_upright
         self.crossings = [
             _crossing(track)
             for track in self._tracks
             if is_unstable(track.get(0.0)) != is_unstable(track.get(1.0))
+            and not (is_leaving and is_undecided(track.get(0.0)))
         ]
 
     @property

@@ -90,6 +90,12 @@ class Chart(Saved):
         self._note(f"event {number}, {entry['bifurcation']}, at {self.at(event.node.value)}")
         return number
 
+    def adopt(self, events: Sequence[Row]) -> None:
+        """The crossings that an earlier release has reported."""
+        folds = [event for event in self.events if event["kind"] == "fold"]
+        crossings = [event | {"branch": 1} for event in events if event["kind"] != "fold"]
+        self.events = [*crossings, *folds]
+
     def outcome(self, goal: float, switch: bool) -> RunEnded:
         """Of a diagram whose branches have all come to an end."""
         for row in self.rows:

@@ -85,7 +85,7 @@ def find_other_branches(event: Event, solver: PointSolver, metric: Metric, least
     shapes = [shape.real for shape in event.shapes]
     event.name, event.arms = side_branches(solver, node, shapes, metric, blur)
     for arm in event.arms:
-        arm.supercritical = (arm.here.value - node.value) * node.tangent.value * event.direction > 0
+        arm.supercritical = arm.here.tangent.value * node.tangent.value * event.direction > 0
     if event.name == "pitchfork" and len({arm.supercritical for arm in event.arms}) == 1:
         event.supercritical = event.arms[0].supercritical
 

@@ -27,8 +27,9 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 from nekboost.state.scales import WorkingSizes
 
-#: Unless told, events are enclosed to this share of the range.
-_PRECISION = 1e-4
+#: Unless told, events are enclosed to this share of the range; or to the second, where each
+#: search for modes takes thousands of time steps.
+_PRECISION, _COARSE = 1e-4, 1e-3
 #: The metric's scale is at least this share of the fields, and so many times what --tol leaves.
 _LEAST_SHARE, _LEAST_TOLERANCES = 1e-2, 1e5
 #: A probe may lie this share of its bracket off the cubic. Within the second, the cubic's slope
@@ -164,7 +165,7 @@ class Branch(Saved):
         for event in events:
             if not arm.joins:
                 self._record(arm, event, bracket)
-        if bracket.has_event:
+        if bracket.has_event or not there.is_probe:
             arm.widths, arm.failures = (), 0
         if arm.joins:
             arm.ahead = []
@@ -179,7 +180,9 @@ class Branch(Saved):
 
     @property
     def _precision(self) -> float:
-        return self.route.within / self.route.span if self.route.within else _PRECISION
+        route = self.route
+        is_costly = route.modes and self._scheme.check_steps and not route.factored_modes
+        return route.within / route.span if route.within else _COARSE if is_costly else _PRECISION
 
     def _follow_sizes(self, node: Node) -> Vector:
         """Returns the present ones."""
@@ -316,9 +319,9 @@ class Branch(Saved):
         )
 
     def _drop(self, arm: Arm, bracket: Bracket) -> None:
-        """A node with a mode of no sign would hide an event, or feign one."""
+        """A node with a mode of no sign would feign an event. A step then goes further."""
         if not arm.ahead.pop(0).is_probe:
-            arm.length = 0.6 * bracket.arc.length
+            arm.length = 2 * bracket.arc.length
         arm.failures += 1
 
     def _request(self, arm: Arm) -> Request:
@@ -362,6 +365,15 @@ class Branch(Saved):
                 f"a growth rate jumps at {self.chart.at(bracket.ends[0].value)}. The case is not "
                 "smooth there, or a search has missed a mode: try a higher --count."
             )
+        if (
+            bracket.turn is None
+            and not bracket.is_upright
+            and not all(c.is_sharp for c in bracket.crossings)
+        ):
+            raise self._stalled(
+                f"at {self.chart.at(bracket.ends[0].value)} a growth rate is too uncertain to have "
+                "a sign, and the branch may be about to turn. Try a lower --eig-tol."
+            )
         events, least = events_in(bracket, self._solver), self._precision * self.route.span / 2
         for event in events:
             if event.kind == "steady" and not self._junction_at(event, bracket):
@@ -400,9 +412,9 @@ class Branch(Saved):
 
     def _join(self, arm: Arm, junction: Node, metric: Metric) -> None:
         """The branch that would have left the way that this one came is this one."""
-        back = metric.unit(arm.here.point - junction.point)
+        back = -1 * metric.unit(arm.here.tangent)
         waiting = {
-            other: metric.dot(back, metric.unit(other.here.point - junction.point))
+            other: metric.dot(back, metric.unit(other.here.tangent))
             for other in self.arms
             if other.leaves == junction.row and not other.number
         }

@@ -13,7 +13,7 @@ from nekboost.state.messages import Vector
 _CLEAR = 6
 #: Its amplitude as a share of the metric's scale, and the most amplitudes that are tried.
 _AMPLITUDE, _TRIALS = 0.03, 16
-_REACH = 0.2
+_REACH, _MOST_FAILURES = 0.2, 8
 
 
 class Fork(NamedTuple):
@@ -30,14 +30,19 @@ def side_branches(
     for shape in shapes:
         if not (pair := _pair_along(solver, junction, shape, metric, blur)):
             continue
-        shifts = [node.value - junction.value for node in pair]
         ways = [metric.size(node.point.state - junction.point.state) for node in pair]
+        # By the tangents, which do not feel the error of the junction's parameter.
+        shifts = [
+            way * node.tangent.value / metric.size(node.tangent.state)
+            for node, way in zip(pair, ways, strict=True)
+        ]
         bend = sum(shifts) / sum(way**2 for way in ways)
         if any(math.isclose(bend, other, rel_tol=0.03) for other in bends):
             continue
         is_pitchfork = shifts[0] * shifts[1] > 0
         name, bends = name or ("pitchfork" if is_pitchfork else "transcritical"), [*bends, bend]
-        growth = (metric.span / max(map(abs, shifts))) ** (0.5 if is_pitchfork else 1)
+        growth = metric.span / max(map(abs, shifts))
+        growth = min(math.sqrt(2 * growth) if is_pitchfork else growth, 1 / _AMPLITUDE)
         arms += [Arm(node, growth * way) for node, way in zip(pair, ways, strict=True)]
     return Fork(name, arms)
 
@@ -64,27 +69,40 @@ def _pair_along(
 ) -> list[Node]:
     """In planes that the known branch does not cross, as near as the parameter can tell."""
     amplitude = _AMPLITUDE * max(metric.scale, metric.sizes[0])
-    too_small, too_large = 0.0, math.inf
-    # What the last point had beside its first-order part, over its amplitude squared.
-    bend = 0 * junction.point
+    too_small, too_large, nearest, failures = 0.0, math.inf, list[Node](), 0
+    # The branch's first two Taylor terms in the amplitude, as far as they are known.
+    mode = odd = 1 / metric.size(shape) * Point(shape, 0.0)
+    even = 0 * mode
     for _ in range(_TRIALS):
         own = metric.with_scale(max(metric.scale, amplitude / _AMPLITUDE))
-        mode, along = Point(shape, 0.0), own.unit(junction.tangent)
-        step = amplitude / own.scale * own.unit(mode - own.dot(mode, along) * along)
-        pair, shift = list[Node](), 0.0
-        for side in (step, -1 * step):
-            second = amplitude**2 * bend
-            node = solver.node(junction.point + side + second, side + 2 * second, side, own, _REACH, 0.0)
-            if node:
-                bend = amplitude**-2 * (node.point - junction.point - side)
-            shift = max(shift, abs(node.value - junction.value) / blur) if node else math.inf
-            if not node or shift > 2 * _CLEAR:
+        along = own.unit(junction.tangent)
+        normal, pair = mode - own.dot(mode, along) * along, list[Node]()
+        error = 0.0
+        for sign in (1, -1):
+            guess = junction.point + sign * amplitude * odd + amplitude**2 * even
+            slope = sign * odd + 2 * amplitude * even
+            node = solver.node(guess, slope, normal, own, _REACH, 0.0)
+            if (
+                not node
+                or own.dot(own.unit(node.tangent), own.unit(node.point - junction.point)) < 0.7
+            ):
                 break
             pair.append(node)
-        if _CLEAR / 2 <= shift <= 2 * _CLEAR:
+            error = max(error, solver.error * metric.span / blur)
+        shift = math.inf
+        if len(pair) == 2:
+            one, other = (node.point - junction.point for node in pair)
+            odd, even = 0.5 / amplitude * (one - other), 0.5 / amplitude**2 * (one + other)
+            shift = max(abs(one.value), abs(other.value)) / blur
+        if max(_CLEAR / 2, error) <= shift <= 2 * _CLEAR:
             return pair
+        if shift == math.inf and nearest:
+            # The fields bend long before the parameter moves, as a weakly diffusing scalar does.
+            return nearest
+        nearest = pair if max(_CLEAR / 100, error) < shift < _CLEAR else nearest
         too_small, too_large = (too_small, amplitude) if shift > _CLEAR else (amplitude, too_large)
-        if too_large < 1.1 * too_small:
+        failures += shift == math.inf
+        if too_large < 1.1 * too_small or failures > _MOST_FAILURES:
             break
         amplitude *= min(math.sqrt(_CLEAR / (shift or 1e-9)), 10) if shift < math.inf else 0.2
         if not too_small < amplitude < too_large:

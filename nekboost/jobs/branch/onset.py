@@ -125,10 +125,6 @@ class Onset(Branch):
     def _goals(self) -> Sequence[float]:
         return [self._target]
 
-    @property
-    def _precision(self) -> float:
-        return super()._precision if self.route.within else _PRECISION / 10
-
     def _heading(self, arm: Arm) -> float:
         return self._target - arm.here.value
 

@@ -29,7 +29,7 @@ _MOST_FAILURES = 2
 _MOST_STRAYS = 8
 #: A tangent's residual, as a share of the step's length; and the shortest length that counts.
 _TANGENT_SHARE, _LEAST_LENGTH = 1e-3, 1e-2
-#: The length of a finite difference, and of the tangent as the corrector sees it.
+#: The length of a finite difference of a solver that iterates. An exact one bears far less.
 _DIFFERENCE = 1e-4
 #: Beside a singular point, a small residual means little. It has to fall by this.
 _THOROUGH = 1e-6
@@ -167,6 +167,7 @@ class PointSolver(Saved):
         self._history.drop()
         if not found:
             self.task = ()
+            self._preconditioner.forget()
             if newton:
                 newton.release()
         return found
@@ -198,7 +199,8 @@ class PointSolver(Saved):
     ) -> Point | None:
         """By the corrector, on finite differences."""
         corrector, share = self.corrector, _TANGENT_SHARE * max(length, _LEAST_LENGTH)
-        step = max(_DIFFERENCE, math.sqrt(10 * self._rounding / metric.scale))
+        step = _DIFFERENCE if self._family.spans.strides.check_steps else _DIFFERENCE / 100
+        step = max(step, math.sqrt(10 * self._rounding / metric.scale))
         plane = Plane(step * slope, normal, metric)
         self._begin(plane.origin.state, metric)
         # Factors make any change a distance. Else the parameter's effect is the measure.

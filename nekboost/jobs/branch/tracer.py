@@ -31,7 +31,7 @@ class Tracer:
         """Beyond the arm's last node, and not beyond a goal. None if no step is short enough."""
         last = arm.here
         most = self._longest / max(abs(metric.rise(last.tangent)), 0.5)
-        most = min(most, max(_OVERSHOOT * _way_to_zero(arm.trail, metric), FINE))
+        most = min(most, max(_OVERSHOOT * _way_to_zero(arm.trail, metric), FINE) * 2**arm.failures)
         while arm.length >= SHORTEST:
             guess, slope, normal = _predict(arm.trail, min(arm.length, most), goals, metric)
             length = metric.length(guess - last.point)
@@ -57,7 +57,9 @@ def next_scale(trail: Sequence[Node], metric: Metric, scale: float) -> float:
     own = 2 / (abs(last) + math.hypot(last, math.sqrt(2 * bend)) or 1e-150)
     if not scale or own >= scale or not all(t.value for t in (*tangents, chord)):
         return min(own, 2 * scale or math.inf)
-    turn = metric.size(tangents[1].state / tangents[1].value - tangents[0].state / tangents[0].value)
+    turn = metric.size(
+        tangents[1].state / tangents[1].value - tangents[0].state / tangents[0].value
+    )
     return max(own, min(scale, turn / abs(chord.value) * metric.span**2 / 16), scale / 2)
 
 
@@ -65,18 +67,19 @@ def _way_to_zero(trail: Sequence[Node], metric: Metric) -> float:
     """Of the growth rate, or the parameter's share of the tangent, that is first to get there."""
     if len(trail) < 2:
         return math.inf
-    signals = [(metric.rise(trail[0].tangent), metric.rise(trail[1].tangent), 0.0)]
-    signals += [
-        (then.growth_rate, now.growth_rate, then.uncertainty + now.uncertainty)
+
+    def steps(then: float, now: float, noise: float = 0.0) -> float:
+        return now / (then - now) if now * (then - now) > noise * abs(now) else math.inf
+
+    turn = steps(*(metric.rise(node.tangent) for node in trail))
+    modes = (
+        steps(then.growth_rate, now.growth_rate, then.uncertainty + now.uncertainty)
         for then, now in tracks(trail, metric)
         if then and now and not is_undecided(now)
-    ]
-    steps = (
-        now / (then - now)
-        for then, now, noise in signals
-        if 0 < now * (then - now) > noise * abs(now)
     )
-    return metric.length(trail[1].point - trail[0].point) * min(steps, default=math.inf) or math.inf
+    # Before a pitchfork, a growth rate seems to reach zero half-way, and never does.
+    least = min((own for own in modes if 3 * own < turn), default=turn)
+    return metric.length(trail[1].point - trail[0].point) * least or math.inf
 
 
 def _predict(
