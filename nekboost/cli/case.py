@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nekboost.cases import cavity, cylinder, layers, roughness
+from nekboost.cases import cavity, cylinder, expansion, layers, roughness
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 _elements = click.option("--elements", default=8, show_default=True, help="Along each side.")
@@ -70,6 +70,22 @@ def write_benard(folder: Path, rayleigh: float, wavenumber: float) -> None:
     """Air between rigid plates, heated from below, unstable above Ra ≈ 1708."""
     case = layers.write_benard(folder, rayleigh, wavenumber)
     _describe_plane_case(f"Rayleigh-Bénard at Ra = {rayleigh:g}", case, folder, "eig")
+
+
+@command.command("expansion")
+@_folder
+@click.option(
+    "--re", "reynolds", default=60.0, show_default=True, help="Peak speed × inlet height / ν."
+)
+def write_expansion(folder: Path, reynolds: float) -> None:
+    """A channel that widens threefold, whose jet leans to one wall above Re ≈ 81."""
+    case = expansion.write_expansion(folder, reynolds)
+    _describe_plane_case(
+        f"Sudden expansion at Re = {reynolds:g}",
+        case,
+        folder,
+        "branch --param re --to 120 --switch",
+    )
 
 
 @command.command("roughness")

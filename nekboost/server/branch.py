@@ -267,10 +267,11 @@ class BranchRun(Analysis):
 
     def _saved(self) -> None:
         figures = self._results()
-        figures["points"] = [
-            row | {"solver": self._parameter.changes(self._description, row["parameter"])}
-            for row in figures["points"]
-        ]
+        for name in ("points", "events"):
+            figures[name] = [
+                row | {"solver": self._parameter.changes(self._description, row["parameter"])}
+                for row in figures[name]
+            ]
         figures["solver"] = self.base_figures["solver"]
         self.session.shards.by_leader(
             lambda: tables.write_branch(self.session.settings.out, figures)

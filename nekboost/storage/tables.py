@@ -46,6 +46,20 @@ def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
     _write_table(out / BRANCH_TABLE, rows)
 
 
+def write_shown(out: Path, branch: Mapping[str, Any]) -> Path:
+    """The numbers behind a diagram's figure."""
+    rows = (
+        {
+            "branch": point.get("branch", 1),
+            "parameter": point["parameter"],
+            branch["label"]: point["value"],
+        }
+        for point in branch["points"]
+    )
+    _write_table(path := out / BRANCH / f"{branch['quantity']}.csv", rows)
+    return path
+
+
 def read_branch(out: Path) -> dict[str, Any] | None:
     return _read_index(out / BRANCH / BRANCH_INDEX)
 

@@ -31,6 +31,7 @@ def contents(folder):
         ("convection", "--ra=1e5"),
         ("channel", "--alpha=1.02"),
         ("benard", "--ra=1500"),
+        ("expansion", "--re=90"),
     ],
 )
 def test_case_is_complete_and_consistent(tmp_path, name, option):

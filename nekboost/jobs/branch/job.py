@@ -418,7 +418,7 @@ class Branch(Saved):
             for other in self.arms
             if other.leaves == junction.row and not other.number
         }
-        if waiting and waiting[same := max(waiting, key=waiting.__getitem__)] > 0.5:
+        if waiting and waiting[same := max(waiting, key=waiting.__getitem__)] > 0:
             self.arms.remove(same)
         arm.joins = junction.row
         self._log.note(f"branch {arm.number} ends at {self.chart.at(junction.value)}")

@@ -13,7 +13,7 @@ from nekboost.state.messages import Vector
 _CLEAR = 6
 #: Its amplitude as a share of the metric's scale, and the most amplitudes that are tried.
 _AMPLITUDE, _TRIALS = 0.03, 16
-_REACH, _MOST_FAILURES = 0.2, 8
+_REACH, _MOST_FAILURES = 0.2, 5
 
 
 class Fork(NamedTuple):
@@ -99,7 +99,7 @@ def _pair_along(
         if shift == math.inf and nearest:
             # The fields bend long before the parameter moves, as a weakly diffusing scalar does.
             return nearest
-        nearest = pair if max(_CLEAR / 100, error) < shift < _CLEAR else nearest
+        nearest = pair if max(_CLEAR / 1000, error) < shift < _CLEAR else nearest
         too_small, too_large = (too_small, amplitude) if shift > _CLEAR else (amplitude, too_large)
         failures += shift == math.inf
         if too_large < 1.1 * too_small or failures > _MOST_FAILURES:

@@ -119,8 +119,10 @@ class PointSolver(Saved):
     def _solve(self, plane: Plane, metric: Metric, reach: float, thorough: bool) -> Point | None:
         corrector, calibration, family = self.corrector, self._calibration, self._family
         guess, newton = plane.origin, family.newton if family.factors else None
-        self._best = self._best if self.task == [guess.value, reach] else guess.state
-        self.task, calibration.checked = [guess.value, reach], math.inf
+        is_resumed = self.task == [guess.value, reach] and not thorough
+        self._best = self._best if is_resumed else guess.state
+        # The two sides of a junction would pass for one task.
+        self.task, calibration.checked = () if thorough else [guess.value, reach], math.inf
         self._monitor.measure(guess.state)
         self._begin(self._best, metric)
         corrector.expect(self.first_norm / 30)

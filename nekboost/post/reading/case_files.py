@@ -87,9 +87,9 @@ def run_that_wrote(field: Path) -> Run | None:
 def _point_of_branch(field: Path) -> Run | None:
     folder = field.resolve().parent
     branch = tables.read_branch(folder.parent) if folder.name == tables.BRANCH else None
-    for point in branch["points"] if branch else ():
-        if branch and Path(point["field"]).name == field.resolve().name:
-            summary = {name: point[name] for name in ("steps", "residual")}
+    for point in [*branch["points"], *branch["events"]] if branch else ():
+        if branch and Path(point.get("field", "")).name == field.resolve().name:
+            summary = {name: point.get(name) for name in ("steps", "residual")}
             summary |= {"status": "converged", "solver": branch["solver"] | point["solver"]}
             return Run(folder.parent, field, True, summary, is_point=True)
     return None
