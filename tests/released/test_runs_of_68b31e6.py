@@ -36,11 +36,16 @@ def resume_and_check(name, case, launch):
     process = launch(command, *flags, "--resume")
     assert process.returncode == 0, process.text
     summary = case.summary
-    assert summary.keys() >= before.keys() - {"progress"} and summary["warnings"] == []
+    assert summary.keys() >= before.keys() - {"progress"}
+    # Its crossings stand, but are marked as estimates.
+    crossings = [event for event in before.get("events", ()) if command == "branch"]
+    assert len(summary["warnings"]) == len(crossings)
+    assert all("earlier release" in warning for warning in summary["warnings"])
     assert (case.out / "history.csv").read_text().startswith(history)
     # A run that had lost its history, its basis or its points would need far more. A search
     # also repeats a stride and its reference, and measures its error in Δt.
-    allowance = 1.15 if command == "run" else 1.25
+    # A branch now solves for its crossings, and an onset for its tangents and its event's mode.
+    allowance = {"run": 1.15, "eig": 1.25, "onset": 1.45, "branch": 3}[command]
     assert before["steps"] <= summary["steps"] <= allowance * RUNS[name]["steps_in_all"]
     assert summary["corrections"] >= before["corrections"]
     assert summary["stokes_steps"] >= before["stokes_steps"]
@@ -51,8 +56,9 @@ def resume_and_check(name, case, launch):
         found = complex(mode["growth_rate"], mode["angular_frequency"])
         assert found == pytest.approx(exact_modes(b)[0][0], abs=2e-5)
     if command in ("branch", "onset"):
-        values = [point["parameter"] for point in summary["points"]]
-        assert {point["parameter"] for point in before["points"]} <= set(values)
+        now = {point["parameter"]: point for point in summary["points"]}
+        for point in before["points"]:
+            assert all(now[point["parameter"]][key] == point[key] for key in ("steps", "residual"))
         for point in summary["points"]:
             assert_steady(case.out / point["field"], point["parameter"])
         hopf = brentq(lambda b: exact_modes(b)[0][0].real, 1.5, 2.6, xtol=1e-9)

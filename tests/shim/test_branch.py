@@ -52,7 +52,14 @@ def test_every_point_is_steady_and_the_hopf_bifurcation_is_found(case, hopf, ste
     exact = [exact_modes(b)[0][0].real for b in values]
     assert column(case, "growth_rate") == pytest.approx(exact, abs=3e-5)
     first, *later = case.summary["events"]
-    assert first["kind"] == "hopf" and abs(first["parameter"] - hopf) <= first["uncertainty"] < 0.05
+    assert first["kind"] == "hopf" and abs(first["parameter"] - hopf) <= first["uncertainty"] < 2e-3
+    np.testing.assert_allclose(
+        read_field(case.out / first["field"])[:2], steady_state(hopf), atol=1e-4
+    )
+    (files,) = first["modes"]
+    real, imaginary = (np.ravel(read_field(case.out / files[part])[:2]) for part in ("re", "im"))
+    shape = real + 1j * imaginary
+    assert abs(np.vdot(exact_modes(hopf)[1][0], shape)) > 0.999 * np.linalg.norm(shape)
     unstable = sum(exact_modes(2.8)[0].real > 0)
     assert len(later) == unstable - 1 > 0
     assert "Stability changes at viscosity = " in process.text

@@ -198,3 +198,17 @@ def test_fewer_modes_leave_no_stale_file(case):
     assert eig(case, "--resume", "--count", 1).returncode == 0
     assert {path.name[-6:] for path in case.out.glob("modes/**/*0.f*")} == {"f00001"}
     assert (case.out / "modes/wavemaker.nek5000").read_text().endswith("numtimesteps: 1\n")
+
+
+def test_the_disturbed_base_flow_is_written_for_a_restart(case):
+    assert case.run(command="eig").returncode == 0
+    assert case.run("--resume", "--disturb", -0.01, command="eig").returncode == 0
+    base, mode, disturbed = (
+        np.array(read_field(path)[:2])
+        for path in (
+            case.folder / "BF_host0.f00001",
+            case.out / "modes/direct_re0.f00001",
+            case.out / "modes/disturbed0.f00001",
+        )
+    )
+    np.testing.assert_allclose(disturbed - base, -0.01 * mode, atol=1e-7)

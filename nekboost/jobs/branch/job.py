@@ -329,7 +329,7 @@ class Branch(Saved):
         beside = [arm.here, *arm.ahead[:2]]
         counts = [sum(map(is_unstable, node.modes or ())) for node in beside]
         wanted = self.stability.neutral + max(counts) if arm.ahead[1:] else 0
-        return replace(self._asked, count=max(self._asked.count, wanted), expected=counts[0])
+        return replace(self._asked, count=max(self._asked.count, wanted), expected=counts)
 
     def _rate(self, node: Node, request: Request, is_probe: bool = False) -> None:
         sizes = list(self._sizes.sizes)

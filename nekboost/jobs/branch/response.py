@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nekboost.errors import NekboostError
+from nekboost.jobs.modes.inspection import GOLDEN
 from nekboost.jobs.monitor import ROUNDING
 from nekboost.maps.family import Family
 from nekboost.maps.spans import Spans
@@ -26,7 +27,9 @@ def require_effect(
     family: Family, state: Vector, name: str, start: float, goals: Sequence[float]
 ) -> None:
     other = max(goals, key=lambda goal: abs(goal - start))
-    if other != start and Response(family, state, (other, start)).is_absent:
+    # The two ends of a range can be alike, as ±p are for p².
+    values = other, start + GOLDEN * (other - start)
+    if other != start and all(Response(family, state, (v, start)).is_absent for v in values):
         is_nek = family.layout.description.kind == "nek5000"
         raise NekboostError(
             f"changing {name} from {start:g} to {other:g} has no effect on the solver. It does not "

@@ -51,8 +51,8 @@ class Request:
     slack: float = 0.0
     #: Every mode that grows faster is wanted, even beyond `count`.
     all_above: float = math.inf
-    #: How many of those there were at a point nearby, with their repeats.
-    expected: int = 0
+    #: How many of those there were at points nearby, with their repeats.
+    expected: Sequence[int] = ()
     #: If no mode is unstable, it does not matter which decays most slowly.
     any_stable: bool = False
 
@@ -236,7 +236,7 @@ class Search(Saved):
         kernel, request, linear = self.kernel, self.request, self._linear
         rates = [self._growth_rate(ritz) for ritz in wanted]
         above = sum(rate > request.all_above for rate in rates)
-        if request.count == 1 and above in (0, request.expected):
+        if request.count == 1 and above in (0, *request.expected):
             return False
         found, slack = [sum(rates), len(rates)], len(rates) * self._tolerance(rates[-1])
         if self.locked and found[1] == self.locked[1] and found[0] < self.locked[0] + slack:

@@ -11,6 +11,7 @@ from nekboost.nek.field import Field
 from nekboost.nek.field_writer import write_field
 from nekboost.post import load_flow, write_report
 from nekboost.post.figures.diagram import diagram, sections_of
+from nekboost.post.quantities.diagram import Choice, measured
 from nekboost.storage import tables
 from nekboost.storage.records import read_summary, write_summary
 
@@ -134,6 +135,6 @@ def test_a_diagram_changes_its_line_at_the_crossing_and_at_the_fold(tmp_path):
     branch = {"parameter": "$x_", "points": points, "events": [hopf]}
     parts = [([n["parameter"] for n in nodes], stable) for nodes, stable in sections_of(branch)]
     assert parts == [([1, 2, 2.5], True), ([2.5, 3, 4], False), ([4, 3.5, 2.2], None)]
-    figure = diagram([(tmp_path, branch)])
+    figure = diagram([(tmp_path, measured(tmp_path, branch, Choice()))])
     assert [line.get_linestyle() for line in figure.axes[0].lines[:3]] == ["-", "--", ":"]
     figure.savefig(tmp_path / "drawn.png", dpi=30)
