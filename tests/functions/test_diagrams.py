@@ -164,3 +164,14 @@ def test_a_diagram_that_is_stopped_again_and_again_ends_the_same(size):
     assert stops > 5 and [event["bifurcation"] for event in figures["events"]] == ["pitchfork"] * 2
     assert [event["parameter"] for event in figures["events"]] == pytest.approx([-1, 1], abs=3e-4)
     assert [(b["leaves"], b["joins"]) for b in figures["branches"]] == [(0, 0), (1, 2), (1, 2)]
+
+
+def test_a_corner_is_passed():
+    found = branch(lambda x, p: x + 0.1 * (abs(p - 0.123) - x), [1.0], 1, -1, eig=True)
+    assert found.converged and not found.events
+    assert found.states[:, 0] == pytest.approx(np.abs(found.parameters - 0.123), abs=1e-6)
+
+
+def test_a_point_may_lie_on_a_bifurcation():
+    found = branch(euler(lambda u, p: u * (p - u * u)), [0.0], -1, 1, at=[0], switch=True)
+    assert found.converged and named(found) == [("pitchfork", 1)] and max(found.branches) == 3

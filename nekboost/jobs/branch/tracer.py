@@ -38,6 +38,10 @@ class Tracer:
             reach = _CORRECTION * length + NOISE
             node = self._solver.node(guess, slope, normal, metric, reach, length)
             strain = _strain(last, node, guess, metric) if node else math.inf
+            # A case that is not smooth has corners, which no step is short enough for.
+            is_corner = node and length <= NOISE and node.tangent.value * last.tangent.value > 0
+            if is_corner and not normal:
+                strain = min(strain, _AIM)
             if strain <= 1:
                 arm.length = min(max(_AIM * length / (strain or 1e-9), SHORTEST), 2 * arm.length, 2)
                 return node

@@ -40,7 +40,7 @@ def all_modes(
     keys = np.arange(2 * matrix.size).reshape(2, *matrix.shape)
     moved = [linalg.eigvals(matrix + errors * np.sign(draw)) for draw in uniform(keys + 1)]
     slow = np.abs(values - 1)
-    tolerance = tol or _USUAL_TOLERANCE * min(np.median(slow), 1) / spans.dt
+    tolerance = tol or _USUAL_TOLERANCE * float(np.clip(np.median(slow), 1e-4, 1)) / spans.dt
     modes = []
     for value, vector in zip(values, vectors.T, strict=True):
         error = 3 * max(np.abs(others - value).min() for others in moved) + 10 * precision
