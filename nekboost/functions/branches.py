@@ -13,8 +13,9 @@ from nekboost.acceleration import arguments
 from nekboost.functions.messages import in_python_terms
 from nekboost.functions.modes import mode_request
 from nekboost.functions.solver import FunctionSolver, Step
-from nekboost.jobs.branch.job import Branch, Route
+from nekboost.jobs.branch.job import Branch
 from nekboost.jobs.branch.onset import Onset
+from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import PointSolver
 from nekboost.maps.family import Family
 from nekboost.outcomes import RunEnded

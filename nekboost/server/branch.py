@@ -8,9 +8,10 @@ import numpy as np
 from nekboost.acceleration import BoostConv
 from nekboost.acceleration.preconditioner import Preconditioner
 from nekboost.errors import NekboostError
-from nekboost.jobs.branch.job import Branch, Route
+from nekboost.jobs.branch.job import Branch
 from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.response import Response
+from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.solving.corrector import WINDOW, Corrector

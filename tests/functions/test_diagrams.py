@@ -10,7 +10,8 @@ import pytest
 
 from nekboost import branch, onset
 from nekboost.functions.solver import FunctionSolver
-from nekboost.jobs.branch.job import Branch, Route
+from nekboost.jobs.branch.job import Branch
+from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import PointSolver
 from nekboost.jobs.modes.search import Request
 from nekboost.maps.family import Family

@@ -91,6 +91,20 @@ class Bracket:
             for track in self._tracks
         )
 
+    def doubt(self) -> str:
+        """Why no event can be named in a narrow one, if that is so."""
+        if any(crossing.jumps for crossing in self.crossings):
+            return (
+                "a growth rate jumps. The case is not smooth there, or a search has missed a mode: "
+                "try a higher --count."
+            )
+        if self.turn is None and not (self.is_upright or all(c.is_sharp for c in self.crossings)):
+            return (
+                "a growth rate is too uncertain to have a sign, and the branch may be about to "
+                "turn. Try a lower --eig-tol."
+            )
+        return ""
+
     def next_probe(self) -> float | None:
         """None if there is nothing within, or it is enclosed as narrowly as was asked."""
         if not self.has_event:

@@ -1,7 +1,7 @@
 """Follows branches of steady states over a parameter, and locates what happens on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,14 @@ from nekboost.jobs.branch.bracket import Bracket
 from nekboost.jobs.branch.chart import Chart, Keep
 from nekboost.jobs.branch.events import Event, events_in, find_other_branches
 from nekboost.jobs.branch.following import is_unstable, unstable_count
+from nekboost.jobs.branch.network import Network
 from nekboost.jobs.branch.points import Arc, Metric, Node, Point
+from nekboost.jobs.branch.probes import at_value, probe
 from nekboost.jobs.branch.response import require_effect
+from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import PointSolver
 from nekboost.jobs.branch.stability import Stability
-from nekboost.jobs.branch.tracer import FINE, NOISE, Tracer, next_scale
+from nekboost.jobs.branch.tracer import FINE, Tracer, next_scale
 from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.search import Request
 from nekboost.maps.family import Family
@@ -32,38 +35,10 @@ from nekboost.state.scales import WorkingSizes
 _PRECISION, _COARSE = 1e-4, 1e-3
 #: The metric's scale is at least this share of the fields, and so many times what --tol leaves.
 _LEAST_SHARE, _LEAST_TOLERANCES = 1e-2, 1e5
-#: A probe may lie this share of its bracket off the cubic. Within the second, the cubic's slope
-#: stands for the tangent, which no solve could find beside a branch point.
-_PROBE_REACH, _ON_CUBIC = 0.05, 1e-3
 #: Probes in one step: that may fail in a row, and in all.
 _MOST_FAILURES, _MOST_PROBES = 3, 200
 #: For the modes that tell a fold from a pitchfork, where no memory was set aside for any.
 _SHORT_BASIS = 30
-
-
-@dataclass(frozen=True)
-class Route:
-    name: str
-    start: float
-    #: The end comes last.
-    goals: Sequence[float]
-    most_points: int = 200
-    #: None if stability is not asked for.
-    modes: Request | None = None
-    #: The uncertainty to reach.
-    within: float | None = None
-    #: The modes are first sought on the factors of the Jacobian.
-    factored_modes: bool = False
-    switch: bool = False
-    #: The most that a step covers of the range.
-    longest: float = 1 / 8
-
-    @property
-    def span(self) -> float:
-        return float(np.ptp([self.start, *self.goals])) or 1.0
-
-    def holds(self, value: float) -> bool:
-        return min(self.start, *self.goals) <= value <= max(self.start, *self.goals)
 
 
 class Branch(Saved):
@@ -88,9 +63,8 @@ class Branch(Saved):
         self._tracer, self._sizes = Tracer(solver, route.longest, log.note), WorkingSizes(held=True)
         self._parts = {"branch": self, "chart": self.chart, "family": family, "sizes": self._sizes}
         self._parts |= {"stability": self.stability} | solver.parts
-        self.arms: list[Arm] = []
-        #: Where branches meet. A node's `row` is its event, and its tangent spans the first points.
-        self._junctions: list[Node] = []
+        self._network = Network()
+        self.arms = self._network.arms
         #: Nodes that are kept for good.
         self._known: list[Node] = []
         #: The whole state of a node, and that node.
@@ -107,7 +81,7 @@ class Branch(Saved):
         node = Node(point, Point(0 * point.state, 1.0), residual, self._scheme.step)
         self.base, self.base_value, self._base_of = state, route.start, node
         self._follow_sizes(node)
-        self.arms = [arm := Arm(node)]
+        self.arms.append(arm := Arm(node))
         self._add_row(arm)
 
     def aim(self) -> None:
@@ -151,11 +125,7 @@ class Branch(Saved):
         if self._rates_all and there.modes is None:
             return self._rate(there, self._request(arm))
         bracket = Bracket(arm, metric, self._precision, self._rates_all)
-        if (
-            bracket.is_blurred
-            and (there.is_probe or not bracket.is_upright)
-            and self._may_drop(arm)
-        ):
+        if bracket.is_blurred and self._may_drop(arm, bracket):
             return self._drop(arm, bracket)
         if (place := bracket.next_probe()) is not None:
             return self._probe(arm, bracket, place)
@@ -279,44 +249,29 @@ class Branch(Saved):
 
     def _land(self, arm: Arm, goal: float, metric: Metric) -> None:
         arc = Arc(arm.here, arm.ahead[0], metric)
-        if node := self._solve_at(goal, arc, metric, _PROBE_REACH * arc.length + 10 * NOISE):
+        if node := at_value(self._solver, goal, arc, metric):
             return self._push(arm, node)
         arm.fall_back(arc.length / 3)
 
-    def _solve_at(self, value: float, arc: Arc, metric: Metric, reach: float) -> Node | None:
-        place = [*arc.places_of(value, 0, 1), 0.5][0]
-        guess, near = Point(arc.at(place).state, value), _ON_CUBIC * max(arc.length, FINE)
-        near *= abs(metric.rise(arc.slope(place))) > 0.1
-        return self._solver.node(guess, arc.slope(place), None, metric, reach, arc.length, near)
-
     def _probe(self, arm: Arm, bracket: Bracket, place: float) -> None:
-        arc, metric = bracket.arc, bracket.metric
         if arm.probes >= _MOST_PROBES:
             raise self._stalled(
                 f"the modes beyond {self.chart.at(arm.here.value)} cannot be told apart. The "
                 "points so far stand. Try a higher --count, or a lower --eig-tol."
             )
-        reach, slope = _PROBE_REACH * arc.length + 10 * NOISE, arc.slope(place)
-        if bracket.is_upright:
-            node = self._solve_at(arc.value(place), arc, metric, reach)
-        else:
-            near = _ON_CUBIC * FINE * (bracket.turn is None and abs(metric.rise(slope)) > 0.1)
-            node = self._solver.node(arc.at(place), slope, slope, metric, reach, 0.0, near)
-        arm.probes, arm.widths = arm.probes + 1, [*arm.widths[-2:], arc.length]
-        if node and metric.dot(metric.unit(node.tangent), metric.unit(slope)) > 0.8:
-            node.is_probe = True
+        node = probe(self._solver, bracket, place)
+        arm.probes, arm.widths = arm.probes + 1, [*arm.widths[-2:], bracket.arc.length]
+        if node:
             return self._push(arm, node)
         arm.failures += 1
         if arm.failures > _MOST_FAILURES:
             self._log.note(f"the step from {self.chart.at(arm.here.value)} had left the branch")
-            arm.fall_back(arc.length / 3)
+            arm.fall_back(bracket.arc.length / 3)
 
-    def _may_drop(self, arm: Arm) -> bool:
-        return (
-            arm.ahead[0].value not in self._goals
-            and not arm.ahead[0].row
-            and arm.failures < _MOST_FAILURES
-        )
+    def _may_drop(self, arm: Arm, bracket: Bracket) -> bool:
+        node = arm.ahead[0]
+        is_free = node.value not in self._goals and not node.row and arm.failures < _MOST_FAILURES
+        return is_free and (node.is_probe or not bracket.is_upright)
 
     def _drop(self, arm: Arm, bracket: Bracket) -> None:
         """A node with a mode of no sign would feign an event. A step then goes further."""
@@ -360,20 +315,8 @@ class Branch(Saved):
         return False
 
     def _events(self, bracket: Bracket) -> list[Event]:
-        if any(crossing.jumps for crossing in bracket.crossings):
-            raise self._stalled(
-                f"a growth rate jumps at {self.chart.at(bracket.ends[0].value)}. The case is not "
-                "smooth there, or a search has missed a mode: try a higher --count."
-            )
-        if (
-            bracket.turn is None
-            and not bracket.is_upright
-            and not all(c.is_sharp for c in bracket.crossings)
-        ):
-            raise self._stalled(
-                f"at {self.chart.at(bracket.ends[0].value)} a growth rate is too uncertain to have "
-                "a sign, and the branch may be about to turn. Try a lower --eig-tol."
-            )
+        if doubt := bracket.doubt():
+            raise self._stalled(f"at {self.chart.at(bracket.ends[0].value)} {doubt}")
         events, least = events_in(bracket, self._solver), self._precision * self.route.span / 2
         for event in events:
             if event.kind == "steady" and not self._junction_at(event, bracket):
@@ -381,47 +324,21 @@ class Branch(Saved):
         return events
 
     def _junction_at(self, event: Event, bracket: Bracket) -> Node | None:
-        """One that is known from another branch."""
-        metric, point = bracket.metric, event.node.point
-        for junction in self._junctions if self.route.switch else ():
-            way, blur = point - junction.point, self.chart.events[junction.row - 1]["uncertainty"]
-            room = metric.size(junction.tangent.state) + bracket.arc.length * metric.scale
-            if abs(way.value) <= 3 * (blur + event.uncertainty) and metric.size(way.state) <= room:
-                return junction
-        return None
+        """Without --switch, nothing would go on from it."""
+        can_end = self.route.switch and event.kind == "steady"
+        return self._network.junction_at(event, bracket, self.chart.events) if can_end else None
 
     def _record(self, arm: Arm, event: Event, bracket: Bracket) -> None:
         metric = bracket.metric
-        if event.kind == "steady" and (junction := self._junction_at(event, bracket)):
-            return self._join(arm, junction, metric)
+        if junction := self._junction_at(event, bracket):
+            self._log.note(f"branch {arm.number} ends at {self.chart.at(junction.value)}")
+            return self._network.join(arm, junction, metric)
         if event.kind == "fold":
             self.chart.add_row(event.node, arm, fold=event.uncertainty)
-        counts = [
-            unstable_count(node, metric) if self._rates_all else None for node in bracket.ends
-        ]
-        self._branch_off(event, self.chart.add_event(event, arm, counts), metric)
-
-    def _branch_off(self, event: Event, number: int, metric: Metric) -> None:
-        ways = [other.here.point - event.node.point for other in event.arms]
+        counts = [unstable_count(end, metric) if self._rates_all else None for end in bracket.ends]
+        number = self.chart.add_event(event, arm, counts)
         if event.kind == "steady":
-            widest = max(ways, key=metric.length, default=0 * event.node.point)
-            self._junctions.append(Node(event.node.point, widest, row=number))
-        for other in event.arms:
-            other.leaves = number
-        self.arms += event.arms
-
-    def _join(self, arm: Arm, junction: Node, metric: Metric) -> None:
-        """The branch that would have left the way that this one came is this one."""
-        back = -1 * metric.unit(arm.here.tangent)
-        waiting = {
-            other: metric.dot(back, metric.unit(other.here.tangent))
-            for other in self.arms
-            if other.leaves == junction.row and not other.number
-        }
-        if waiting and waiting[same := max(waiting, key=waiting.__getitem__)] > 0:
-            self.arms.remove(same)
-        arm.joins = junction.row
-        self._log.note(f"branch {arm.number} ends at {self.chart.at(junction.value)}")
+            self._network.branch_off(event, number, metric)
 
     def _add_row(self, arm: Arm) -> None:
         self.chart.add_row(arm.here, arm)
@@ -436,7 +353,7 @@ class Branch(Saved):
 
     def export(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:
         values = save_parts(self._parts) | {"arms": [arm.save() for arm in self.arms]}
-        lists = [self._junctions, self._known, [self._base_of] if self._base_of else []]
+        lists = [self._network.junctions, self._known, [self._base_of] if self._base_of else []]
         lists += [own for arm in self.arms for own in (arm.passed, arm.trail, arm.ahead)]
         values["graph"], nodes = export_nodes(lists)
         values["preconditioner"], arrays = self._solver.export(brief)
@@ -447,7 +364,7 @@ class Branch(Saved):
         restore_parts(self._parts, values)
         self.base = np.empty(self._family.layout.size)
         read("base", self.base)
-        self._junctions, self._known, based, *lists = read_nodes(
+        self._network.junctions, self._known, based, *lists = read_nodes(
             values["graph"], read, self._family.size
         )
         self._base_of = based[0] if based else None

@@ -10,8 +10,10 @@ from nekboost.jobs.branch.arm import Arm
 from nekboost.jobs.branch.bracket import Bracket
 from nekboost.jobs.branch.chart import Keep
 from nekboost.jobs.branch.events import Event, find_other_branches
-from nekboost.jobs.branch.job import Branch, Route
+from nekboost.jobs.branch.job import Branch
 from nekboost.jobs.branch.points import Arc, Node, Point, zero_between
+from nekboost.jobs.branch.probes import at_value
+from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import PointSolver
 from nekboost.jobs.journal import Logbook
 from nekboost.jobs.modes.mode import Mode
@@ -145,7 +147,7 @@ class Onset(Branch):
 
     def _solve_within(self, value: float) -> None:
         arm, arc = self.arms[-1], self._arc_around(value)
-        while not (node := self._solve_at(value, arc, self._metric(arm), _REACH)):
+        while not (node := at_value(self._solver, value, arc, self._metric(arm), _REACH)):
             self._step_down(arm)
         self._push(arm, node)
         arm.passed = arm.trail = [arm.ahead.pop()]
