@@ -25,6 +25,8 @@ _ROUNDING = 1e-14
 _ADJOINT_AMPLITUDE = 1e18
 #: The linear solver has no OIFS, and bears this CFL number.
 _ADJOINT_CFL = 0.5
+#: Steps of this share of Δt leave a disturbance as it is.
+_NO_LENGTH = 1e-3
 #: A stride waits at most so many steps for the fastest fluid to pass its points.
 _USUAL_STEPS = 200
 _DIVERGENCE_FACTOR = 10
@@ -38,18 +40,24 @@ _LEFTOVER = 1e3
 _OBSTACLES = {
     "size": "SIZE leaves no room for Nek5000's linear solver. Set lpelt=lelt there, and rebuild.",
     "pnpn": "Nek5000's linear solver is PnPn-2 only. Set lx2=lx1-2 in SIZE, and rebuild.",
-    "axisymmetric": "Nek5000 has no sound adjoint for axisymmetric cases. Leave out --adjoint.",
+    "axisymmetric": "Nek5000 has no sound adjoint for axisymmetric cases.",
     "scalars": "Nek5000's adjoint knows no scalar but the temperature. Switch the others off.",
-    "no_flow": "Nek5000's adjoint needs a case that solves for the flow. Leave out --adjoint.",
+    "no_flow": "Nek5000's adjoint needs a case that solves for the flow.",
 }
+_WITHOUT_REMEDY = ("axisymmetric", "no_flow")
+
+
+def adjoint_obstacle(description: Description) -> str:
+    """In a sentence or two; empty if there is none."""
+    if description.can("adjoint"):
+        return _OBSTACLES.get(description.adjoint_obstacle, description.adjoint_obstacle)
+    return f"it works only {REBUILD}." if description.kind == "nek5000" else "it needs Nek5000."
 
 
 def require_adjoint(description: Description) -> None:
-    if not description.can("adjoint"):
-        why = f"it works only {REBUILD}." if description.kind == "nek5000" else "it needs Nek5000."
-    elif not (why := _OBSTACLES.get(description.adjoint_obstacle, description.adjoint_obstacle)):
-        return
-    raise RunEnded(Status.UNSUPPORTED, f"--adjoint cannot be had: {why}")
+    if why := adjoint_obstacle(description):
+        remedy = " Leave out --adjoint." * (description.adjoint_obstacle in _WITHOUT_REMEDY)
+        raise RunEnded(Status.UNSUPPORTED, f"--adjoint cannot be had: {why}{remedy}")
 
 
 def natural_stride(norms: Scales, speed: float, dt: float, cfl: float) -> int:
@@ -128,9 +136,9 @@ class Tangent:
         share = central / other if self._central else _ONE_SIDED * other
         amplitude, tolerances = share * self.sizes[0], self.tolerances(error * share)
         amplitude *= -1 if other_way else 1
-        image = self._run(self.base + amplitude * vector, steps, tolerances)
+        image = self.run(self.base + amplitude * vector, steps, tolerances)
         if self._central:
-            opposite = self._run(self.base - amplitude * vector, steps, tolerances)
+            opposite = self.run(self.base - amplitude * vector, steps, tolerances)
             return self._levelled((image - opposite) / (2 * amplitude))
         return self._levelled((image - self._reference(steps, error)) / amplitude)
 
@@ -172,7 +180,7 @@ class Tangent:
             states[0][spans[block.name]] += amplitude * (past - vector)[spans[block.of]].real
         images = []
         for count in counts:
-            states = [self._run(state, count, tolerances) for state in states]
+            states = [self.run(state, count, tolerances) for state in states]
             images.append((states[0] - states[1]) / amplitude)
         return images
 
@@ -180,7 +188,7 @@ class Tangent:
         """The base flow's own drift."""
         key = steps, self.dt
         if key not in self._references or self._references[key][0] > error:
-            image = self._run(self.base, steps, self.tolerances(error * _ONE_SIDED))
+            image = self.run(self.base, steps, self.tolerances(error * _ONE_SIDED))
             self._references = dict([*self._references.items()][-3:]) | {key: (error, image)}
         return self._references[key][1]
 
@@ -188,10 +196,9 @@ class Tangent:
         rates = max(share, _ROUNDING / self.dt) * self.sizes
         return (_DIVERGENCE_FACTOR * rates[0] / self._norms.cell, *rates.tolist())
 
-    def _run(
-        self, state: Vector, steps: int, tolerances: tuple[float, ...], adjoint: bool = False
-    ) -> Vector:
-        image = self._spans.run(state, steps, tolerances, adjoint=adjoint)
+    def run(self, state: Vector, steps: int, tolerances: tuple[float, ...], **how: bool) -> Vector:
+        """As `Spans.run`, but it raises `BlownUp`."""
+        image = self._spans.run(state, steps, tolerances, **how)
         if image is None or self._shards.sum([not np.isfinite(image).all()])[0]:
             raise BlownUp
         return image
@@ -210,6 +217,17 @@ class Adjoint(Tangent):
             factor = math.ceil(self._speed_in_cells * self.dt / _ADJOINT_CFL)
             self.shorten_steps(max(factor, 1))
         self._spans.hold(self.base)
+
+    def with_flat_past(self, vector: Vector, error: float) -> Vector:
+        """As if its fields had always been so. Steps of next to no length give the past terms."""
+        dt, start = self.dt, self.without_past(vector)
+        self._spans.use_dt(_NO_LENGTH * dt)
+        after = self.apply(start, self._layout.description.history_steps, error / _NO_LENGTH)
+        self._spans.use_dt(dt)
+        self._spans.hold(self.base)
+        for block in self._layout.description.with_role("explicit"):
+            start[self._layout.spans[block.name]] = after[self._layout.spans[block.name]]
+        return start
 
     def pairing(self) -> Vector:
         """The weights under which the linear solver's map is the adjoint of the case's."""
@@ -230,5 +248,5 @@ class Adjoint(Tangent):
         amplitude = _ADJOINT_AMPLITUDE * self.sizes[0] * (-1 if other_way else 1)
         tolerances = self.tolerances(error * _ADJOINT_AMPLITUDE)
         return self._levelled(
-            self._run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude
+            self.run(amplitude * vector, steps, tolerances, adjoint=True) / amplitude
         )

@@ -15,7 +15,7 @@ from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
 from nekboost.state.shards import Shards
 
-_OWN_TERMS = (
+OWN_TERMS = (
     "Where userf, userq or uservp depend on the flow, as with buoyancy or a sponge, userf and "
     "userq must give the adjoint terms for jp > 0; see docs/stability.md. Else the mesh is too "
     "coarse for the adjoint."
@@ -105,10 +105,10 @@ def _cause(description: Description) -> str:
     if description.parameters.get("flow_rate"):
         return "Nek5000's linear solver knows no fixed flow rate."
     if description.can("residual"):
-        return _OWN_TERMS
+        return OWN_TERMS
     return (
         "With the stress formulation, a density or heat capacity other than 1, or a heated "
-        f"outflow, it is right only {REBUILD}. {_OWN_TERMS}"
+        f"outflow, it is right only {REBUILD}. {OWN_TERMS}"
     )
 
 

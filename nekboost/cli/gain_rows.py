@@ -1,0 +1,21 @@
+"""Gains as the terminal shows them, from a summary."""
+
+import math
+from typing import Any
+
+
+def gain_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
+    gains, rows = summary.get("gains", ()), []
+    for gain in gains:
+        row = {summary["variable"].replace("_", " "): f"{gain[summary['variable']]:.6g}"}
+        if any(other["order"] > 1 for other in gains):
+            row["order"] = str(gain["order"])
+        row |= {"energy gain": f"{gain['gain']:.7g}", "residual": f"{gain['residual']:.1e}"}
+        for name, label, form in (
+            ("time_error", "error in time", ".1e"),
+            ("checked_gain", "by the case's own steps", ".6g"),
+        ):
+            if gain[name] is not None and math.isfinite(gain[name]):
+                row[label] = format(gain[name], form)
+        rows.append(row | {"": "peak" * gain["peak"] if gain["converged"] else "NOT converged"})
+    return rows
