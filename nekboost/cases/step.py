@@ -15,11 +15,11 @@ from nekboost.errors import NekboostError
 from nekboost.nek.mesh import Mesh, box_corners
 from nekboost.state.basis import lobatto_points
 
-_LX1 = 6
+_LX1 = 8
 _COURANT = 0.5
 #: The length of the elements at the edge, and of those far from it.
-_SHORTEST, _LONGEST = 0.2, 1.25
-_HEIGHTS = np.array([-1, -0.75, -0.4, -0.12, 0, 0.12, 0.4, 0.75, 1])
+_SHORTEST, _LONGEST = 0.3, 2.0
+_HEIGHTS = np.array([-1, -0.62, -0.16, 0, 0.16, 0.62, 1])
 
 
 def write_step(folder: Path, reynolds: float, upstream: float, downstream: float) -> dict[str, Any]:
