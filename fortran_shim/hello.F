@@ -50,6 +50,9 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('writes_fields',.true.)
       call nb_put_logical('fixed_dt',nb_fixed_dt)
       call nb_put_logical('oifs',ifchar)
+      call nb_put_logical('axisymmetric',ifaxis)
+      call nb_put_logical('stress',ifstrs)
+      call nb_put_logical('filtered',filterType.eq.1)
       call nb_put_logical('swirl',ifaxis .and. ifaziv)
       call nb_put_logical('dt_free',filterType.ne.1 .and. .not.ifchar
      $   .and. .not.(ifsplit .and. ifflow))
@@ -58,7 +61,7 @@ c     After step 0, Nek5000 has fixed the length of its loop, and no
 c     longer tells whether its time step is fixed.
       if (istep.eq.0) able = trim(able)//',"endless","stokes"'
       if (nekboost_jacobian_obstacle().eq.' ')
-     $   able = trim(able)//',"jacobian"'
+     $   able = trim(able)//',"jacobian","waves"'
       call nb_put('capabilities','['//trim(able)//']')
       call nb_put_text('adjoint_obstacle',nekboost_adjoint_obstacle())
       call nb_put_text('jacobian_obstacle',nekboost_jacobian_obstacle())

@@ -61,6 +61,8 @@ c     that a step or a userchk could read.
          if (nb_ordered(nb_residual)) call nekboost_send_residual
          if (nb_ordered(nb_columns))
      $      call nekboost_send_columns(increments)
+         if (nb_ordered(nb_waves))
+     $      call nekboost_send_wave_terms(increments)
          call nekboost_swap_core(nb_asked)
          deallocate(nb_asked)
          ifchar = oifs

@@ -36,6 +36,7 @@ c     The wire format is in docs/protocol.md. Licence: BSD-3-Clause.
 #include "core.F"
 #include "residual.F"
 #include "jacobian.F"
+#include "waves.F"
 #include "caches.F"
 #include "adopt.F"
 #include "field.F"

@@ -14,7 +14,7 @@ c     Carries out orders until one needs time steps, or ends the run.
             if (nb_ordered(nb_set)) call nb_receive_text(name)
             if (nb_ordered(nb_set)) call nb_receive_values(new_value,1)
             if (nb_ordered(nb_load)) call nekboost_blocks(nb_receive)
-            if (nb_ordered(nb_residual+nb_columns)) then
+            if (nb_ordered(nb_about_state)) then
                call nekboost_allocate_core(nb_asked)
                call nekboost_move_core(nb_asked,nb_receive)
             endif

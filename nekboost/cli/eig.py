@@ -4,8 +4,11 @@ import click
 
 from nekboost.cli.options import NUMBER, POSITIVE, mode_options, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
+from nekboost.cli.wavenumber import wavenumber_option
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.server.eig import Eig
+from nekboost.server.waves import WaveEig
+from nekboost.state.wavenumbers import Wavenumbers
 
 
 @click.command(context_settings=WITH_SOLVER)
@@ -16,6 +19,7 @@ from nekboost.server.eig import Eig
     callback=POSITIVE,
     help="Residual of each mode, in the units of a growth rate. Automatic if unset.",
 )
+@wavenumber_option
 @click.option("--adjoint", is_flag=True, help="Add the adjoint modes and the wavemakers.")
 @click.option(
     "--disturb",
@@ -36,6 +40,7 @@ def command(
     count: int | None,
     basis: int | None,
     tol: float | None,
+    wavenumber: Wavenumbers | None,
     adjoint: bool,
     disturb: float | None,
     base_tol: float | None,
@@ -45,10 +50,18 @@ def command(
 
     \b
         nekboost eig --count 2 --adjoint -- mpirun -np 4 ./nek5000
+        nekboost eig --wavenumber 0.5:1.5 -- ./nek5000
 
     It converges the base flow first, or takes it from a run in the same --out; the options from
     --method on are those of `run`. Without a command it waits for the solver, as `serve` does.
     The exit code is 0 only if every mode converged.
     """
+    if wavenumber and (disturb is not None or basis):
+        raise click.UsageError(
+            "3D modes take no --basis or --disturb. `nekboost extrude --disturb A` writes the "
+            "disturbed flow in 3D."
+        )
     settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
+    if wavenumber:
+        serve(settings, analysis=WaveEig(wavenumber, count, tol, adjoint), **serving)
     serve(settings, analysis=Eig(count, tol, basis, adjoint, disturb), **serving)

@@ -23,8 +23,9 @@ class Factors:
         self, blocks: Blocks, ordering: Ordering, shift: complex, single: bool = False
     ) -> None:
         self.shift = complex(shift) if shift.imag else float(shift.real)
-        self._ordering, self._kind = ordering, np.result_type(self.shift, float)
-        stored = (np.complex64 if shift.imag else np.float32) if single else self._kind
+        self._ordering, self._kind = ordering, np.result_type(type(self.shift), blocks.jacobian)
+        self._is_real = self._kind.kind != "c"
+        stored = (np.float32 if self._is_real else np.complex64) if single else self._kind
         shapes = [(*batch.inner.shape, batch.outer.shape[1]) for batch in ordering.batches]
         self._forward = [np.zeros((n, i + o, i), stored) for n, i, o in shapes]
         self._backward = [np.zeros((n, i, o), stored) for n, i, o in shapes]
@@ -35,7 +36,7 @@ class Factors:
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
         """x of (shift·M - J) x = b. The transpose takes no complex conjugate."""
-        if np.iscomplexobj(right_side) and not self.shift.imag:
+        if np.iscomplexobj(right_side) and self._is_real:
             real, imaginary = right_side.real, right_side.imag
             return self.solve(real, transposed) + 1j * self.solve(imaginary, transposed)
         # So that 32 bits hold it in any units.

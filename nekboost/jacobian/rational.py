@@ -15,12 +15,12 @@ from nekboost.jacobian.resolvent import Resolvent
 
 
 class RationalKrylov:
-    """In 32 bits: it only has to place eigenvalues, and its time goes into reading the basis."""
+    """In 32 bits if `single`: it only places eigenvalues, and most time goes into reading rows."""
 
-    def __init__(self, resolvent: Resolvent, most_steps: int) -> None:
+    def __init__(self, resolvent: Resolvent, most_steps: int, single: bool = True) -> None:
         self._resolvent, self._most = resolvent, min(most_steps, resolvent.size)
         # Only the rows that are used take memory.
-        self._rows = np.empty((self._most + 2, resolvent.size), np.float32)
+        self._rows = np.empty((self._most + 2, resolvent.size), np.float32 if single else float)
         self._parts = np.zeros((self._most + 2, self._most + 1))
         self._least_share = MISS_CHANCE / resolvent.size**0.5
         start = resolvent.random()
@@ -40,7 +40,7 @@ class RationalKrylov:
         image = self._resolvent.apply(factors, self._rows[self.steps].astype(float))
         for k, part in enumerate([image.real, image.imag] if factors.shift.imag else [image]):
             known, size = self._rows[: self.steps + 1], float(np.linalg.norm(part)) or 1.0
-            rest, parts = without(known, (part / size).astype(np.float32))
+            rest, parts = without(known, (part / size).astype(known.dtype))
             length = max(float(np.linalg.norm(rest)), 1e-18)
             self._rows[len(known)] = rest / length
             self._parts[: len(known) + 1, self.steps] = size * np.append(parts, length)
@@ -68,7 +68,7 @@ class RationalKrylov:
     def vector(self, coefficients: Array) -> Array:
         rows = self._rows[: coefficients.size]
         real, imaginary = (
-            c.astype(np.float32) @ rows for c in (coefficients.real, coefficients.imag)
+            c.astype(rows.dtype) @ rows for c in (coefficients.real, coefficients.imag)
         )
         return real.astype(float) + 1j * imaginary
 

@@ -80,7 +80,7 @@ class Resolvent:
         for part in (slice(k, k + _BATCH) for k in range(0, len(left), _BATCH)):
             block = self.blocks.jacobian[part, :fields, :fields] * right[part, None, :]
             block *= left[part, :, None]
-            symmetric = (block + block.transpose(0, 2, 1)) / 2
+            symmetric = (block + block.transpose(0, 2, 1).conj()) / 2
             frequency = max(frequency, np.abs(block - symmetric).sum(axis=2).max())
             decay = max(decay, np.abs(symmetric).sum(axis=2).max())
             growth = max(growth, frequency, _LEAST_BOUND * decay)

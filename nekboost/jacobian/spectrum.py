@@ -35,6 +35,8 @@ class Wanted:
     #: All that grow faster than the first are wanted too. Below the second, any mode will do.
     all_above: float = np.inf
     any_below: float = -np.inf
+    #: In 64 bits and with twice the steps: 32 bits misplace the modes of a flow far from normal.
+    thorough: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,10 @@ def _pull(pole: complex, point: complex) -> float:
 class _Search:
     def __init__(self, resolvent: Resolvent, wanted: Wanted) -> None:
         self._resolvent, self._wanted, self.bounds = resolvent, wanted, resolvent.bounds()
-        self.krylov = RationalKrylov(resolvent, most_steps(wanted.count))
+        self._single, steps = not wanted.thorough, most_steps(wanted.count) * (1 + wanted.thorough)
+        self.krylov = RationalKrylov(resolvent, steps, self._single)
         #: The one used last comes last.
-        self._poles: list[Factors] = [resolvent.factorise(wanted.rate, single=True)]
+        self._poles: list[Factors] = [resolvent.factorise(wanted.rate, self._single)]
         self._leaders, self._coefficients = np.empty(0, complex), np.empty((0, 0))
         self.slow = wanted.rate
 
@@ -111,7 +114,7 @@ class _Search:
                 # Complex factors cost more than twice as much, and serve only their neighbourhood.
                 if not shift.imag or krylov.steps - max(made_at, 0) >= 2 * _STEPS_PER_FACTORS:
                     del self._poles[: 1 - POLES_HELD]
-                    self._poles.append(self._resolvent.factorise(shift, single=True))
+                    self._poles.append(self._resolvent.factorise(shift, self._single))
                     made_at = krylov.steps
 
     def estimates(self) -> list[tuple[complex, float, Array]]:

@@ -91,6 +91,11 @@ class Shifted(Factors):
         return unknowns.to_state(np.where(is_idle, 0.0, self.solve(load)))
 
 
+def _central(scales: Vector, levels: Vector) -> Vector:
+    """Each field's increment for central differences."""
+    return np.cbrt(_EPSILON * levels * scales**2)
+
+
 class Jacobian:
     """For one server that holds all ranks of a solver that can do `jacobian`.
 
@@ -157,7 +162,7 @@ class Jacobian:
         """By central differences if rounding spoils one-sided ones."""
         residual = self.residual(state)
         scales, levels = self._scales(residual)
-        central = np.cbrt(_EPSILON * levels * scales**2)
+        central = _central(scales, levels)
         direction = np.random.default_rng(0).standard_normal(self.unknowns.size)
         # The columns take the pressure to act by its gradient alone, so the test moves it too.
         pressure = central[0] * scales[0] * self._density(residual)
@@ -184,6 +189,13 @@ class Jacobian:
             return linearisation
         del linearisation
         return probe(central, -central)
+
+    def wave_terms(self, linear: Linearisation) -> Vector:
+        """For `Waves`, from a solver that can do `waves`."""
+        increments = _central(*self._scales(linear.residual)).tolist()
+        return self._ask(
+            Order(state=linear.residual.state, waves=True, tolerances=(0.0, *increments))
+        )
 
     def _ask(self, question: Order) -> Vector:
         if not self._driver.has_stepped:

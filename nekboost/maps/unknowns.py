@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from nekboost.jacobian.blocks import Array, Numbering
+from nekboost.jacobian.blocks import Array, Indices, Numbering
 from nekboost.state.description import Block
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Vector
@@ -28,17 +28,18 @@ class Unknowns:
 
     def __init__(self, layout: Layout, nodes: Vector, masks: Vector) -> None:
         description = self._description = layout.description
-        self._layout, self._state_size = layout, nodes.size
+        self.layout, self._state_size = layout, nodes.size
+        self.nodes, self.masks = nodes, masks
         self._axes = description.dimensions * (layout.core[0].of == "velocity")
         points, fields = layout.core[0].points, description.with_role("field")
         self._field_slots = points * len(fields)
         #: Where in a state each point of each element lies; past its end for fluid in a solid.
         self._places = np.hstack([self._places_of(block) for block in layout.core])
         pressures = self._places.shape[1] - self._field_slots
-        self._pressure_basis = _pressure_basis(pressures, points, description.dimensions)
+        self.pressure_basis = _pressure_basis(pressures, points, description.dimensions)
         #: The point at which a state holds each slot's value.
         self._own = np.append(
-            np.arange(self._field_slots), self._field_slots + _own_points(self._pressure_basis)
+            np.arange(self._field_slots), self._field_slots + _own_points(self.pressure_basis)
         )
         #: The elements whose velocity slots are turned, and each one's points from its slots.
         self._turned, self._frames = np.empty(0, np.intp), np.empty((0, 0, 0))
@@ -73,11 +74,22 @@ class Unknowns:
 
     def with_own_pressure(self, state: Vector) -> Vector:
         """PnPn's pressure reduced to what the unknowns can hold. Any other state as it is."""
-        if self._pressure_basis.shape[0] == self._pressure_basis.shape[1]:
+        if self.pressure_basis.shape[0] == self.pressure_basis.shape[1]:
             return state
-        span, state = self._layout.spans[self._layout.core[-1].name], state.copy()
+        span, state = self.layout.spans[self.layout.core[-1].name], state.copy()
         state[span] = self.to_state(self.from_state(state))[span]
         return state
+
+    def by_element(self, states: Vector) -> Array:
+        """The last axis becomes two: the element, and its points block after block."""
+        return np.insert(states, states.shape[-1], 0, axis=-1)[..., self._places]
+
+    def turn_rows(self, matrices: Array) -> Array:
+        """Each element's, in place. The leading rows go from the velocity's points to its slots."""
+        if self._turned.size:
+            rows = self._turned, slice(self.numbering.velocities)
+            matrices[rows] = self._frames.transpose(0, 2, 1) @ matrices[rows]
+        return matrices
 
     def slot_mass(self, mass: Vector) -> Array:
         slots = np.zeros(self.numbering.numbers.shape)
@@ -86,7 +98,7 @@ class Unknowns:
 
     def blocks(self, columns: Vector) -> Array:
         """Each element's block in its slots, from the derivative by each of its points."""
-        layout, numbering, fields = self._layout, self.numbering, self._field_slots
+        layout, numbering, fields = self.layout, self.numbering, self._field_slots
         points, slots = len(columns), numbering.numbers.shape[1]
         room = max(points, slots)
         blocks, first = np.zeros((layout.elements.size, room, room)), 0
@@ -97,8 +109,8 @@ class Unknowns:
             first += block.points
         pressures = slice(fields, fields + numbering.pressures)
         if pressures.stop < points:
-            blocks[:, :, pressures] = blocks[:, :, fields:points] @ self._pressure_basis
-            blocks[:, pressures] = self._pressure_basis.T @ blocks[:, fields:points]
+            blocks[:, :, pressures] = blocks[:, :, fields:points] @ self.pressure_basis
+            blocks[:, pressures] = self.pressure_basis.T @ blocks[:, fields:points]
             blocks = blocks[:, :slots, :slots].copy()
             blocks[:, pressures.stop :] = blocks[:, :, pressures.stop :] = 0
         if axis := self._description.flow_axis:
@@ -107,18 +119,21 @@ class Unknowns:
         if self._description.closed:
             # Nek5000 keeps the sum of the pressures, and shares a net flux equally among them.
             blocks[:, pressures, -1] = blocks[:, -1, pressures] = 1
-        if self._turned.size:
-            turned, moving = self._turned, slice(numbering.velocities)
-            blocks[turned, :, moving] = blocks[turned, :, moving] @ self._frames
-            blocks[turned, moving] = self._frames.transpose(0, 2, 1) @ blocks[turned, moving]
-        return blocks
+        self.turn_rows(blocks.swapaxes(1, 2))
+        return self.turn_rows(blocks)
+
+    def _blocks_of(self, places: Indices, block: Indices) -> Indices:
+        """Whose unknown each slot holds, given where its value lies and in which block."""
+        return block
 
     def _number(self, nodes: Vector, free: Array) -> tuple[Numbering, Array]:
         """Also returns the block of each unknown but the multipliers."""
-        layout, places = self._layout, self._places[:, self._own]
+        layout, places = self.layout, self._places[:, self._own]
         blocks = len(layout.core)
         block = np.repeat(np.arange(blocks), [b.points for b in layout.core])[self._own]
-        keys = np.append(nodes, 0).astype(np.int64)[places] * blocks + block
+        keys = np.append(nodes, 0).astype(np.int64)[places] * blocks + self._blocks_of(
+            places, block
+        )
         if np.isin(keys[~free & (places < nodes.size)], keys[free]).any():
             raise NoJacobian(_DISAGREEMENT)
         distinct, found = np.unique(keys[free], return_inverse=True)
@@ -131,7 +146,7 @@ class Unknowns:
         return Numbering(numbers, size, velocities, pressures, multipliers), distinct % blocks
 
     def _places_of(self, block: Block) -> Array:
-        layout = self._layout
+        layout = self.layout
         places = np.full((layout.elements.size, block.points), self._state_size)
         span = layout.spans[block.name]
         own = np.arange(span.start, span.stop).reshape(-1, block.points)
@@ -140,7 +155,7 @@ class Unknowns:
 
     def _turn_velocities(self, nodes: Vector, masks: Vector, points: int) -> Array:
         """Finds the axes in which each node's mask is diagonal, and returns which are free."""
-        axes, fluid = self._axes, np.flatnonzero(self._layout.is_fluid)
+        axes, fluid = self._axes, np.flatnonzero(self.layout.is_fluid)
         count = fluid.size * points
         projectors = masks[:, : axes * count].reshape(axes, axes, count).T
         _, first, node = np.unique(nodes[:count], return_index=True, return_inverse=True)
@@ -157,14 +172,14 @@ class Unknowns:
         self._turned = fluid[turned]
         whole = np.einsum("epij,pq->eipjq", frames[node[turned]], np.eye(points))
         self._frames = whole.reshape(-1, axes * points, axes * points)
-        free = np.zeros((self._layout.elements.size, axes * points), bool)
+        free = np.zeros((self.layout.elements.size, axes * points), bool)
         free[fluid] = (kept[node] > 0.5).transpose(0, 2, 1).reshape(fluid.size, -1)
         return free
 
     def _conversions(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         """The matrices of `to_state` and `from_state`."""
         numbers, places = self.numbering.numbers, self._places
-        basis = sparse.block_diag([sparse.identity(self._field_slots), self._pressure_basis], "coo")
+        basis = sparse.block_diag([sparse.identity(self._field_slots), self.pressure_basis], "coo")
         point, slot, weight = (
             a[np.abs(basis.data) > _ROUNDING] for a in (basis.row, basis.col, basis.data)
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from nekboost.acceleration.krylov import KrylovSchur
 from nekboost.errors import NekboostError
 from nekboost.jobs.modes.adjoints import wavemaker
 from nekboost.jobs.modes.job import Modes
-from nekboost.jobs.modes.mode import Mode, doubts, verdict
+from nekboost.jobs.modes.mode import Mode, doubts, scope, verdict
 from nekboost.jobs.modes.search import Request, shortest_window, usual_window
 from nekboost.maps.tangent import require_adjoint
 from nekboost.outcomes import RunEnded, Status
@@ -56,7 +56,8 @@ def fitting_request(request: Request, session: Session, share: float = 1.0) -> R
 
 
 class Eig(Analysis):
-    NAME, TABLE, COLUMNS = tables.MODES, tables.EIGENVALUES, ("growth_rate",)
+    NAME, TABLE = tables.MODES, tables.EIGENVALUES
+    COLUMNS: ClassVar[Sequence[str]] = ("growth_rate",)
 
     def __init__(
         self,
@@ -74,7 +75,8 @@ class Eig(Analysis):
 
     @property
     def _verdict(self) -> str:
-        return verdict(list(map(Mode.from_json, self._rows))) if self._rows else ""
+        modes = list(map(Mode.from_json, self._rows))
+        return verdict(modes) + scope(self.session.layout.description) if modes else ""
 
     def _prepare(self, settings: Settings) -> Settings:
         earlier = self.stored.values["options"] if self.stored else {"count": 1}
@@ -109,12 +111,17 @@ class Eig(Analysis):
         self._base = np.asarray(stored.state("base", self.session.layout))
         return self._base
 
-    def _begin(self) -> None:
-        session, stored = self.session, self.stored
-        if is_new := session.begun:
+    def _take_base_flow(self) -> bool:
+        """True if this run has converged it; else it is the stored one."""
+        session = self.session
+        if session.begun:
             self._base = session.strides.result()
             session.job.history.drop()
             session.job.ladder.method.release()
+        return session.begun
+
+    def _begin(self) -> None:
+        session, stored, is_new = self.session, self.stored, self._take_base_flow()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
         solver = self.spans, session.job.monitor.norms
         self._job = Modes(*solver, self._base, self._request, self.recorder, self._newton)

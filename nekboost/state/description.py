@@ -36,6 +36,11 @@ class Description:
     writes_fields: bool = False
     fixed_dt: bool = False
     oifs: bool = False
+    #: x runs along the axis, and y is the radius. Only a solver that can do `waves` says these.
+    axisymmetric: bool = False
+    stress: bool = False
+    #: Each step ends with the explicit filter, which no Jacobian holds.
+    filtered: bool = False
     #: The first scalar is the azimuthal velocity, and its conductivity follows the viscosity.
     swirl: bool = False
     #: The steady state does not depend on Δt.

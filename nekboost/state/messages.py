@@ -75,9 +75,13 @@ class Order:
     residual: bool = False
     #: That residual's derivative by each point of an element. `tolerances` holds the increments.
     columns: bool = False
+    #: What a disturbance that varies across the plane needs besides. It has increments too.
+    waves: bool = False
 
     def answers(self, description: Description) -> int:
         """How many vectors of the layout's `core` the report holds in place of a state."""
+        if self.waves:
+            return 2 + 2 * description.blocks[0].points + len(description.with_role("field"))
         if self.columns:
             return sum(block.points for block in description.with_role("field", "carried"))
         return 3 * self.residual + (1 + description.dimensions) * self.numbering

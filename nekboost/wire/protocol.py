@@ -39,7 +39,7 @@ class Kind(IntEnum):
 _ORDER_FLAGS = (
     *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
     *("renew", "endless", "stokes", "setting", "adjoint", "as_scalar"),
-    *("numbering", "residual", "columns"),
+    *("numbering", "residual", "columns", "waves"),
 )
 
 
@@ -143,7 +143,7 @@ def decode_hello(message: Message) -> Hello:
 
 def encode_order(token: int, sequence: int, order: Order, fields: int) -> list[Frame]:
     """Without the state, which goes before the last frame and differs from rank to rank."""
-    asks_about_it = order.residual or order.columns
+    asks_about_it = order.residual or order.columns or order.waves
     given = vars(order) | {"state": order.state is not None and not asks_about_it}
     flags = sum(bool(given[name]) << bit for bit, name in enumerate(_ORDER_FLAGS))
     values = (
@@ -174,7 +174,7 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
         if len(rest) < 2:
             raise Malformed("expected a parameter's name and value")
         given["setting"], rest = (_text(rest[0]), float(_array(rest[1], 1)[0])), rest[2:]
-    has_state = given["state"] or given["residual"] or given["columns"]
+    has_state = any(given[name] for name in ("state", "residual", "columns", "waves"))
     state = given["state"] = np.empty(sum(sizes)) if has_state else None
     if state is not None:
         fill(np.split(state, np.cumsum(sizes)[:-1]), rest)

@@ -62,6 +62,9 @@ c     There is no advection, no filter, no boundary value and no
 c     pressure solver.
       entry advab
       entry convab
+      entry convop
+      entry facev
+      entry invcol2
       entry make_hpf
       entry bcdirvc
       entry bcdirsc

@@ -22,6 +22,7 @@ from nekboost.maps.tangent import Tangent
 from nekboost.quantities import format_eigenvalue
 from nekboost.state.messages import Vector
 from nekboost.state.scales import Scales
+from nekboost.state.shards import Shards
 
 #: Steps in which a check forgets its restart, and those that it measures.
 _SETTLING, _MEASURED = 8, 4
@@ -30,9 +31,11 @@ _SHORTER, _MOST_SHORTENINGS = 4, 4
 #: A mode that changes by more in one of the case's steps is lost among the scheme's own.
 _MOST_CHANGE = 0.2
 #: Over a stride's span. Half or twice that takes up to a third more steps on the cylinder.
-_FIRST_POLE = 4
+FIRST_POLE = 4
 #: `userchk` is shown a disturbance of this share of the fields, and may answer with so much of it.
 _SHOWN, _ANSWER = 1e-4, 1e-10
+USERCHK_ACTS = "userchk computes terms from the flow"
+NOT_BY_ELEMENTS = "the case has terms that join elements, or that are not smooth"
 
 
 @dataclass(frozen=True)
@@ -44,29 +47,57 @@ class Found:
     doubt: str = ""
 
 
+def userchk_acts(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> bool:
+    """Whether the base flow's residual depends on which state `userchk` saw last."""
+    residual, rate = newton.jacobian.residual, 1 / (tangent.natural_stride * spans.dt)
+    disturbed, after = tangent.disturbed(_SHOWN), []
+    for shown in (disturbed, tangent.base):
+        spans.run(shown, 1, tangent.tolerances(rate))
+        after.append(residual(tangent.base).values)
+    effect = np.abs(residual(disturbed).values - after[1]).max()
+    return not np.abs(after[0] - after[1]).max() <= _ANSWER * effect
+
+
+def as_states(
+    own: Eigenmode, linear: Linearisation, weights: Vector, shards: Shards, slow: float
+) -> tuple[Mode, Complex]:
+    """The mode, not yet checked, and its adjoint. `slow` is a typical slow rate."""
+    unknowns = linear.unknowns
+    direct, adjoint = (
+        unknowns.layout.whole(unknowns.to_state(side)).astype(complex)
+        for side in (own.direct, own.adjoint)
+    )
+    direct = upright(direct, weights, shards)
+    adjoint /= pair(adjoint, direct, linear.residual.mass[: weights.size], shards).conjugate()
+    rate = max(abs(own.value), slow)
+    bias = own.condition * linear.mismatch * rate
+    return Mode(own.value, own.residual * rate, False, bias=bias, vector=direct), adjoint
+
+
 class FactoredSearch:
     def __init__(
         self, newton: NewtonSteps, tangent: Tangent, spans: Spans, norms: Scales, log: Logbook
     ) -> None:
         self._newton, self._tangent, self._spans, self._log = newton, tangent, spans, log
-        self._layout, self._shards, self._base = norms.layout, norms.shards, tangent.base
+        self._shards, self._base = norms.shards, tangent.base
         self._rate = 1 / (tangent.natural_stride * spans.dt)
 
     def run(self, request: Request) -> Found:
-        doubt = "userchk computes terms from the flow" * self._userchk_acts()
+        doubt = USERCHK_ACTS * userchk_acts(self._newton, self._tangent, self._spans)
         linear = self._newton.linearise(self._base)
         if linear.mismatch > MISMATCH:
-            doubt = doubt or "the case has terms that join elements, or that are not smooth"
+            doubt = doubt or NOT_BY_ELEMENTS
         any_below = 0.0 if request.any_stable else -math.inf
         try:
-            wanted = Wanted(request.count, _FIRST_POLE * self._rate, request.all_above, any_below)
+            wanted = Wanted(request.count, FIRST_POLE * self._rate, request.all_above, any_below)
             spectrum = linear.modes(wanted, self._spans.pause)
         except Singular as error:
             return Found([], [], doubt=str(error))
         if spectrum.searched_above == math.inf or not spectrum.modes:
             doubt = doubt or "the search could not show that it has missed none"
         direct, adjoints = [], []
-        for mode, adjoint in (self._as_states(own, linear) for own in spectrum.modes):
+        for own in spectrum.modes:
+            mode, adjoint = as_states(own, linear, self._tangent.weights, self._shards, self._rate)
             if not doubt:
                 mode, doubt = self._checked(mode, adjoint, linear.residual.mass, request.tol)
                 self._log.add_row(mode.residual, growth_rate=mode.growth_rate)
@@ -76,28 +107,6 @@ class FactoredSearch:
         return Found(
             direct, adjoints, Region(spectrum.searched_above, growth_rate, frequency), doubt
         )
-
-    def _userchk_acts(self) -> bool:
-        """Whether the base flow's residual depends on which state `userchk` saw last."""
-        tangent, residual = self._tangent, self._newton.jacobian.residual
-        disturbed, after = tangent.disturbed(_SHOWN), []
-        for shown in (disturbed, self._base):
-            self._spans.run(shown, 1, tangent.tolerances(self._rate))
-            after.append(residual(self._base).values)
-        effect = np.abs(residual(disturbed).values - after[1]).max()
-        return not np.abs(after[0] - after[1]).max() <= _ANSWER * effect
-
-    def _as_states(self, own: Eigenmode, linear: Linearisation) -> tuple[Mode, Complex]:
-        direct, adjoint = (
-            self._layout.whole(linear.unknowns.to_state(side)).astype(complex)
-            for side in (own.direct, own.adjoint)
-        )
-        direct = upright(direct, self._tangent.weights, self._shards)
-        mass = linear.residual.mass[: self._tangent.weights.size]
-        adjoint /= pair(adjoint, direct, mass, self._shards).conjugate()
-        rate = max(abs(own.value), self._rate)
-        bias = own.condition * linear.mismatch * rate
-        return Mode(own.value, own.residual * rate, False, bias=bias, vector=direct), adjoint
 
     def _checked(
         self, mode: Mode, adjoint: Complex, mass: Vector, tol: float | None

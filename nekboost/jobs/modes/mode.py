@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nekboost.acceleration.krylov import Complex
+from nekboost.state.description import Description
 
 _PLAIN = ("residual", "converged", "checked_residual", "tolerance", "unresolved", "bias")
 #: A mode with more than this share at the scale of the mesh may be the mesh's own.
@@ -132,6 +133,14 @@ def verdict(modes: Sequence[Mode]) -> str:
     rest = f"The next mode {_change(others[0])}" if others else "More modes would show the rest"
     cause = "Away from a bifurcation, a symmetry or a conserved quantity makes it so"
     return f"{neutral} {cause}. {rest}."
+
+
+def scope(description: Description) -> str:
+    """What follows a verdict on a 2D mesh, whose flow may well be less stable in 3D."""
+    if description.dimensions != 2 or description.blocks[0].of != "velocity":
+        return ""
+    kind = "axisymmetric" if description.axisymmetric or description.swirl else "2D"
+    return f" This is about {kind} disturbances only: --wavenumber finds the 3D modes."
 
 
 def _change(mode: Mode) -> str:

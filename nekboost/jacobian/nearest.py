@@ -1,0 +1,56 @@
+"""The one mode that continues a known one, after a small change of J. J may be complex."""
+
+from functools import partial
+
+import numpy as np
+
+from nekboost.jacobian.arnoldi import Arnoldi
+from nekboost.jacobian.blocks import Array
+from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.modes import Eigenmode
+from nekboost.jacobian.resolvent import Resolvent
+
+#: The relative residual of the Ritz pair, and the most Arnoldi steps that it may take.
+_REFINED, _MOST_STEPS = 1e-10, 40
+#: The shift keeps this share of a typical rate away, since J is singular on the eigenvalue.
+_OFFSET = 1e-4
+#: The least cosine of the angle between a mode and its heir.
+_ALIKE = 0.8
+
+
+def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | None:
+    """None if no mode is much like it. `rate` is a typical slow one."""
+    blocks = resolvent.blocks
+    guess = complex(np.vdot(known.adjoint, blocks.apply(known.direct)))
+    guess /= complex(np.vdot(known.adjoint, blocks.mass * known.direct))
+    is_real = np.isrealobj(blocks.jacobian) and not known.value.imag
+    shift = (guess.real if is_real else guess) + _OFFSET * rate
+    factors, sides = resolvent.factorise(shift), []
+    for old, transposed in ((known.direct, False), (known.adjoint.conj(), True)):
+        start = resolvent.vector(old.real if is_real else old.astype(complex), transposed)
+        if not (side := _most_like(resolvent, factors, start, transposed)):
+            return None
+        sides.append(side)
+    (value, right, residual), (twin, left, _) = sides
+    if abs(value - twin) > _OFFSET * max(rate, abs(value)) or (is_real and value.imag):
+        return None
+    if is_real:
+        right, left = right.real, left.real
+    direct, adjoint = resolvent.response(factors, right), resolvent.response(factors, left, True)
+    direct /= np.sqrt(blocks.mass @ np.abs(direct) ** 2)
+    adjoint = (adjoint / (adjoint @ (blocks.mass * direct))).conj()
+    return Eigenmode(value, direct, adjoint, residual, float(1 / abs(left @ right)))
+
+
+def _most_like(
+    resolvent: Resolvent, factors: Factors, start: Array, transposed: bool
+) -> tuple[complex, Array, float] | None:
+    """The eigenvalue, the unit vector and the residual of the Ritz pair nearest to `start`."""
+    operator = partial(resolvent.apply, factors, transposed=transposed)
+    arnoldi = Arnoldi(operator, start, np.empty((0, start.size)), _MOST_STEPS)
+    while not arnoldi.ended:
+        alike = [ritz for ritz in arnoldi.advance(1) if abs(ritz.coefficients[0]) > _ALIKE]
+        # They come by their distance from the shift.
+        if alike and (residual := alike[0].residual / abs(alike[0].value)) < _REFINED:
+            return factors.shift - 1 / alike[0].value, arnoldi.vector(alike[0]), residual
+    return None

@@ -1,0 +1,27 @@
+"""A base flow's Jacobian, extended only if it is the whole of the case's own."""
+
+from nekboost.jobs.modes.factored import NOT_BY_ELEMENTS, USERCHK_ACTS, userchk_acts
+from nekboost.jobs.waves.search import WaveSearch
+from nekboost.maps.jacobian import MISMATCH, Linearisation
+from nekboost.maps.newton import NewtonSteps
+from nekboost.maps.spans import Spans
+from nekboost.maps.tangent import Tangent
+from nekboost.maps.waves import Waves, refusal
+
+
+def checked_waves(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> Waves:
+    """About the tangent's base flow. No step of a 2D solver can check what follows from them."""
+    if userchk_acts(newton, tangent, spans):
+        raise refusal(f"{USERCHK_ACTS}, and no Jacobian holds those. Move them to userf or userq")
+    return extended(newton, newton.linearise(tangent.base))
+
+
+def extended(newton: NewtonSteps, plane: Linearisation, earlier: Waves | None = None) -> Waves:
+    if plane.mismatch > MISMATCH:
+        raise refusal(f"{NOT_BY_ELEMENTS}. Extrude the mesh, and run `nekboost eig` on that")
+    return Waves(newton.jacobian, plane, earlier)
+
+
+def wave_search(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> WaveSearch:
+    rate = 1 / (tangent.natural_stride * spans.dt)
+    return WaveSearch(checked_waves(newton, tangent, spans), rate, spans.pause)
