@@ -141,6 +141,7 @@ class WaveEig(Eig):
             about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
             about |= {"verdict": self._verdict, "wavenumbers": [*map(str, self._asked)]}
             about |= {"axisymmetric": description.axisymmetric, "swirl": description.swirl}
+            about["fluid_elements"] = int(self.session.layout.is_fluid.sum())
             waves.write_waves(self.session.settings.out, about, rows)
 
     def _save(self, brief: bool) -> tuple[dict[str, Any], dict[str, Vector]]:

@@ -18,8 +18,11 @@ from nekboost.post.figures.scales import Scale
 from nekboost.post.figures.style import COLOURS, Picture, new_figure
 from nekboost.post.figures.view import Plane, View
 from nekboost.post.figures.vortices import draw_surface
+from nekboost.post.figures.waves import growth_picture
 from nekboost.post.quantities.analysis import Analysis
 from nekboost.post.quantities.stability import Stability
+from nekboost.post.reading.modes import StoredModes, StoredWaves
+from nekboost.state.wavenumbers import wave_in_words
 
 _MOST_DRAWN = 4
 #: A surface lies at this share of the largest value in view.
@@ -33,42 +36,69 @@ Recipes = dict[str, Callable[[], Picture]]
 def mode_recipes(
     analysis: Analysis, stability: Stability, view: View, planes: Callable[[], list[Plane]]
 ) -> Recipes:
-    modes = stability.quantities["modes"]
-    recipes: Recipes = {"eigenvalues": lambda: eigenvalues_picture(modes)}
-    parts = {"direct_re": "mode", "adjoint_re": "adjoint", "wavemaker": "wavemaker"}
-    for number in range(1, min(len(modes), _MOST_DRAWN) + 1):
-        moves = True
-        for part, name in parts.items():
-            try:
-                field = stability.stored.field(analysis.flow, number, part)
-            except (NekboostError, OSError) as error:
-                analysis.quantities["notes"].append(
-                    f"{name.title()} {number} is not drawn: {error}"
-                )
-                continue
-            if field is None:
-                continue
-            if name == "mode":
-                moves = not _is_thermal(field)
-            elif name == "wavemaker" and not moves:
-                analysis.quantities["notes"].append(
-                    f"Mode {number} moves no fluid, so its wavemaker is zero and is not drawn."
-                )
-                continue
-            title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}"
-            flat = _wavemaker_picture if name == "wavemaker" else _mode_picture
-            recipes[f"{name}_{number}"] = partial(flat, planes, field, title)
-            if analysis.flow.mesh.dimension == 3:
-                recipes[f"{name}_{number}_surfaces"] = partial(
-                    _surfaces_picture, analysis, view, field, title
-                )
+    recipes: Recipes = {}
+    if stored := stability.stored:
+        recipes["eigenvalues"] = partial(eigenvalues_picture, stability.quantities["modes"])
+        for place in range(1, min(len(stored.modes), _MOST_DRAWN) + 1):
+            recipes |= _recipes_of(analysis, stored, place, view, planes)
+    if waves := stability.waves:
+        if waves.modes[0]["wavenumber"] != waves.modes[-1]["wavenumber"]:
+            recipes["growth_rates"] = partial(growth_picture, stability.quantities["waves"])
+        written = [place for place, mode in enumerate(waves.modes, 1) if mode["files"]]
+        written.sort(key=lambda place: -waves.modes[place - 1]["growth_rate"])
+        for place in written[:_MOST_DRAWN]:
+            recipes |= _recipes_of(analysis, waves, place, view, planes)
     return recipes
 
 
-def _is_thermal(mode: Field) -> bool:
-    if mode.velocity is None or mode.temperature is None:
+def _recipes_of(
+    analysis: Analysis,
+    stored: StoredModes,
+    place: int,
+    view: View,
+    planes: Callable[[], list[Plane]],
+) -> Recipes:
+    """Of the mode at this place in the list."""
+    recipes, moves, notes = Recipes(), True, analysis.quantities["notes"]
+    mode = stored.modes[place - 1]
+    number, prefix, where = place, "", ""
+    if isinstance(stored, StoredWaves):
+        number, prefix = mode["number"], "wave_"
+        where = f" at {wave_in_words(mode['wavenumber'], stored.axisymmetric)}"
+    for part, name in {
+        "direct_re": "mode",
+        "adjoint_re": "adjoint",
+        "wavemaker": "wavemaker",
+    }.items():
+        try:
+            field = stored.field(analysis.flow, place, part)
+            third = stored.field(analysis.flow, place, f"{part.removesuffix('_re')}_w")
+        except (NekboostError, OSError) as error:
+            notes.append(f"{name.title()} {number}{where} is not drawn: {error}")
+            continue
+        if field is None:
+            continue
+        if name == "mode":
+            moves = not (_is_thermal(field) and (not third or _is_thermal(field, third)))
+        elif name == "wavemaker" and not moves:
+            notes.append(
+                f"Mode {number}{where} moves no fluid, so its wavemaker is zero and is not drawn."
+            )
+            continue
+        title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}{where}"
+        flat = _wavemaker_picture if name == "wavemaker" else partial(_mode_picture, third=third)
+        recipes[f"{prefix}{name}_{number}"] = partial(flat, planes, field, title)
+        if analysis.flow.mesh.dimension == 3:
+            recipes[f"{name}_{number}_surfaces"] = partial(
+                _surfaces_picture, analysis, view, field, title
+            )
+    return recipes
+
+
+def _is_thermal(mode: Field, third: Field | None = None) -> bool:
+    if (velocity := (third or mode).velocity) is None or mode.temperature is None:
         return False
-    return _top(mode.velocity) < _NOISE * _top(mode.temperature)
+    return _top(velocity) < _NOISE * _top(mode.temperature)
 
 
 def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
@@ -105,8 +135,13 @@ def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
     return Picture(figure, "The leading eigenvalues σ ± iω. Those in the shaded part are unstable.")
 
 
-def _mode_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -> Picture:
-    """In 2D each variable; in 3D, on each plane, the component that is largest there."""
+def _mode_picture(
+    planes: Callable[[], list[Plane]], field: Field, title: str, third: Field | None = None
+) -> Picture:
+    """In 2D each variable; in 3D, on each plane, the component that is largest there.
+
+    `third` holds a wave's third velocity, whose crests lie between those of the others.
+    """
     assert field.velocity is not None
     panels = []
     for plane in planes():
@@ -114,15 +149,19 @@ def _mode_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -
         if len(named) == 3:
             largest = max(named, key=lambda name: np.nansum(named[name] ** 2))  # noqa: B023
             named = {largest: named[largest]}
-        if field.temperature is not None and plane.analysis.flow.fluid.heat:
+        if third and third.velocity is not None:
+            # A wavenumber of 0 leaves it real.
+            is_real = not third.velocity[1].any()
+            named["w"] = plane.scalar(third.velocity[0] if is_real else -third.velocity[1])
+        fluid = plane.analysis.flow.fluid
+        if field.temperature is not None and fluid.heat and not (third and fluid.swirl):
             named["T"] = plane.scalar(field.temperature)
         panels += [(plane, values, f"${name}$") for name, values in named.items()]
     where, values, labels = map(list, zip(*panels, strict=True))
     # What is zero but for the solver's errors must not be scaled up.
     least = _NOISE * max(map(_top, values))
-    return planes_picture(
-        where, values, labels, f"{title}: its real part.", partial(_signed, least)
-    )
+    caption = f"{title}: its real part{', and w a quarter of a wavelength on' * bool(third)}."
+    return planes_picture(where, values, labels, caption, partial(_signed, least))
 
 
 def _wavemaker_picture(planes: Callable[[], list[Plane]], field: Field, title: str) -> Picture:

@@ -7,18 +7,28 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.post.reading.flow import Flow
-from nekboost.post.reading.modes import StoredModes, modes_of
+from nekboost.post.reading.modes import StoredModes, StoredWaves, modes_of, waves_of
 
 
 @dataclass(frozen=True)
 class Stability:
-    stored: StoredModes
+    stored: StoredModes | None
+    waves: StoredWaves | None
     quantities: dict[str, Any]
 
 
 def stability_of(flow: Flow, notes: list[str]) -> Stability | None:
-    if not (stored := modes_of(flow, notes)):
-        return None
+    stored, waves = modes_of(flow, notes), waves_of(flow, notes)
+    quantities: dict[str, Any] = {"verdict": "Its 2D modes have not been sought.", "modes": []}
+    if stored:
+        quantities = _quantities(flow, stored, notes)
+    if waves:
+        quantities["waves"] = _quantities(flow, waves, notes)
+        quantities["waves"] |= {"axisymmetric": waves.axisymmetric, "swirl": waves.swirl}
+    return Stability(stored, waves, quantities) if stored or waves else None
+
+
+def _quantities(flow: Flow, stored: StoredModes, notes: list[str]) -> dict[str, Any]:
     modes = []
     for number, mode in enumerate(stored.modes, 1):
         modes.append({key: value for key, value in mode.items() if key != "files"})
@@ -36,4 +46,4 @@ def stability_of(flow: Flow, notes: list[str]) -> Stability | None:
         notes.append(
             "Modes marked NOT converged are estimates. Go on with `nekboost eig --resume`."
         )
-    return Stability(stored, {"verdict": stored.verdict, "modes": modes})
+    return {"verdict": stored.verdict, "modes": modes}

@@ -1,8 +1,9 @@
 """The modes that `nekboost eig` found for a flow."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
 from nekboost.nek.field_reader import read_field
 from nekboost.post.reading.flow import Flow
-from nekboost.storage import tables
+from nekboost.storage import tables, waves
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,47 @@ class StoredModes:
         return field.subset(np.arange(len(flow.field.element_ids)))
 
 
+@dataclass(frozen=True)
+class StoredWaves(StoredModes):
+    """3D modes of a 2D flow. Only those with a `number` have files."""
+
+    axisymmetric: bool
+    swirl: bool
+    fluid_elements: int
+
+
+Stored = TypeVar("Stored", bound=StoredModes)
+
+
 def modes_of(flow: Flow, notes: list[str]) -> StoredModes | None:
+    return _stored(StoredModes, tables.read_modes, tables.MODES, "modes", flow, notes)
+
+
+def waves_of(flow: Flow, notes: list[str]) -> StoredWaves | None:
+    return _stored(StoredWaves, waves.read_waves, waves.FOLDER, "3D modes", flow, notes)
+
+
+def _stored(
+    kind: type[Stored],
+    read: Callable[[Path], dict[str, Any] | None],
+    folder: str,
+    what: str,
+    flow: Flow,
+    notes: list[str],
+) -> Stored | None:
     if not flow.run or flow.run.is_point:
         return None
     try:
-        index = tables.read_modes(flow.run.folder)
+        index = read(flow.run.folder)
         if index is None:
             return None
         if Path(index["base_flow"] or "").name != flow.run.field.name:
             notes.append(
-                f"The run's modes are of another field, {index['base_flow']}, so they are left out."
+                f"The run's {what} are of another field, {index['base_flow']}, "
+                "so they are left out."
             )
             return None
-        return StoredModes(flow.run.folder / tables.MODES, index["verdict"], index["modes"])
+        return kind(flow.run.folder / folder, *(index[own.name] for own in fields(kind)[1:]))
     except (NekboostError, KeyError) as error:
-        notes.append(f"The run's modes are left out, since their index is unreadable: {error}")
+        notes.append(f"The run's {what} are left out, since their index is unreadable: {error}")
         return None
