@@ -7,7 +7,7 @@ import numpy as np
 from nekboost.jacobian.arnoldi import Arnoldi
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.factors import Factors
-from nekboost.jacobian.modes import Eigenmode
+from nekboost.jacobian.modes import SAME, Eigenmode
 from nekboost.jacobian.resolvent import Resolvent
 
 #: The relative residual of the Ritz pair, and the most Arnoldi steps that it may take.
@@ -23,7 +23,8 @@ def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | 
     blocks = resolvent.blocks
     guess = complex(np.vdot(known.adjoint, blocks.apply(known.direct)))
     guess /= complex(np.vdot(known.adjoint, blocks.mass * known.direct))
-    is_real = np.isrealobj(blocks.jacobian) and not known.value.imag
+    is_pair = np.isrealobj(blocks.jacobian) and bool(known.value.imag)
+    is_real = np.isrealobj(blocks.jacobian) and not is_pair
     shift = (guess.real if is_real else guess) + _OFFSET * rate
     factors, sides = resolvent.factorise(shift), []
     for old, transposed in ((known.direct, False), (known.adjoint.conj(), True)):
@@ -32,7 +33,10 @@ def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | 
             return None
         sides.append(side)
     (value, right, residual), (twin, left, _) = sides
-    if abs(value - twin) > _OFFSET * max(rate, abs(value)) or (is_real and value.imag):
+    size = max(rate, abs(value))
+    # A real mode that has become one of a pair, or the other way round, is another mode.
+    has_merged = bool(value.imag) if is_real else is_pair and value.imag < SAME * size
+    if abs(value - twin) > _OFFSET * size or has_merged:
         return None
     if is_real:
         right, left = right.real, left.real

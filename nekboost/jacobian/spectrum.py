@@ -61,7 +61,11 @@ def leading_modes(resolvent: Resolvent, wanted: Wanted) -> Spectrum:
     del search.krylov
     for value, radius, vector in estimates:
         if _line(np.array(found.values), wanted) < value.real + radius:
+            before = found.empty_discs
             found.add_within(value, radius, vector)
+            if value.real + radius < wanted.any_below:
+                # The proof does not rest on this disc, whose centre may be a rough estimate.
+                found.empty_discs = before
     modes = found.modes()
     count = max(wanted.count, sum(mode.value.real > wanted.all_above for mode in modes))
     line = max([line, *(mode.value.real for mode in modes[count:])])

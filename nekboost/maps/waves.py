@@ -18,34 +18,41 @@ from nekboost.jacobian.spectrum import Spectrum, Wanted
 from nekboost.maps.jacobian import Jacobian, Linearisation, Residual
 from nekboost.maps.wave_unknowns import THIRD, WaveUnknowns
 from nekboost.outcomes import RunEnded, Status
-from nekboost.state.description import REBUILD
+from nekboost.state.description import REBUILD, Description
 from nekboost.state.layout import Layout
 
-#: Swirl and velocity must share their properties to this, and a slope below it is rounding.
+#: Swirl and velocity must share their properties to this.
 _ALIKE = 1e-6
 _NO_JACOBIAN = {
-    "3d": "the case is 3D already. Leave --wavenumber out",
+    "3d": "they need a 2D or axisymmetric case, and this one is 3D",
     "cyclic": "cyclic faces have no Jacobian. Mesh the whole section",
     "skew": "skew-symmetric advection has no Jacobian. Set param(86) to 0",
     "order": "lx1 below 4 has no Jacobian. Raise it",
 }
 
 
+#: They depend on the mesh alone, and on which conditions a wavenumber has.
+Orderings = dict[float, tuple[WaveUnknowns, Ordering]]
+
+
 def refusal(why: str) -> RunEnded:
-    return RunEnded(Status.UNSUPPORTED, f"no 3D disturbances can be computed: {why}.")
+    return RunEnded(Status.UNSUPPORTED, f"these modes cannot be computed: {why}.")
+
+
+def require_capability(description: Description, capability: str) -> None:
+    if description.jacobian_obstacle:
+        raise refusal(_NO_JACOBIAN.get(description.jacobian_obstacle, "it has no Jacobian"))
+    if not description.can(capability):
+        is_nek = description.kind == "nek5000"
+        raise refusal(f"this binary offers them only {REBUILD}" if is_nek else "they need Nek5000")
 
 
 def require_waves(layout: Layout) -> None:
     """Refuses a solver whose Jacobian cannot be extended, before any time is spent."""
     description, first, last = layout.description, layout.core[0], layout.core[-1]
-    if description.jacobian_obstacle:
-        raise refusal(_NO_JACOBIAN.get(description.jacobian_obstacle, "it has no Jacobian"))
-    if description.kind != "nek5000" and not description.can("waves"):
-        raise refusal("the solver is not Nek5000")
+    require_capability(description, "waves")
     if first.of != "velocity":
         raise refusal("the case solves for no flow")
-    if not description.can("waves"):
-        raise refusal(f"this binary offers them only {REBUILD}")
     if description.axisymmetric and (first.points == last.points or description.stress):
         raise refusal("an axisymmetric case needs lx2 = lx1-2 in SIZE, and no stress formulation")
     if description.swirl and not (layout.core[THIRD].fluid_only or layout.is_fluid.all()):
@@ -75,16 +82,14 @@ class Wave(Linearisation):
 
 
 class Waves:
-    """About one state. It needs the solver no more. `earlier` lends its orders of elimination."""
+    """About one state. It needs the solver no more. It fills `orderings`, for later ones."""
 
     def __init__(
-        self, jacobian: Jacobian, plane: Linearisation, earlier: "Waves | None" = None
+        self, jacobian: Jacobian, plane: Linearisation, orderings: Orderings | None = None
     ) -> None:
         self._plane, self._layout = plane, plane.unknowns.layout
         self.description, self._points = self._layout.description, self._layout.core[0].points
-        self._orderings: dict[float, tuple[WaveUnknowns, Ordering]] = {}
-        if earlier:
-            self._orderings = earlier._orderings
+        self._orderings = {} if orderings is None else orderings
         answer, points = jacobian.wave_terms(plane), self._points
         self._marks, by_element = answer[0].copy(), plane.unknowns.by_element
         self._radius = by_element(answer[0])[:, self._slots(1)]
@@ -121,15 +126,16 @@ class Waves:
         sizes = unknowns.sizes(plane.unknowns.field_of, plane.sizes)
         return Wave(residual, blocks, ordering, unknowns, plane.mismatch, sizes, wavenumber)
 
-    def slope(self, wave: Wave, mode: Eigenmode) -> complex:
+    def slope(self, wavenumber: float, mode: Eigenmode) -> complex:
         """The derivative of the eigenvalue by the wavenumber."""
-        direct, adjoint = map(wave.blocks.numbering.spread, (mode.direct, mode.adjoint))
+        spread = self._ordering(wavenumber)[0].numbering.spread
+        direct, adjoint = map(spread, (mode.direct, mode.adjoint))
         total = 0j
         for power, rows, columns, values in self._terms:
             if power:
                 own = direct[:, columns]
                 image = times(values, own) if values.ndim == 3 else values * own
-                total += power * wave.wavenumber ** (power - 1) * np.vdot(adjoint[:, rows], image)
+                total += power * wavenumber ** (power - 1) * np.vdot(adjoint[:, rows], image)
         return complex(total)
 
     def _slots(self, block: int, count: int = 1) -> slice:

@@ -10,7 +10,7 @@ from nekboost.jobs.waves.base import wave_search
 from nekboost.jobs.waves.job import Row, Scan, rules_in_use, scan_doubts, scan_verdict
 from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.tangent import Tangent
-from nekboost.maps.waves import Wave, refusal, require_waves
+from nekboost.maps.waves import Wave, refusal, require_capability, require_waves
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -28,14 +28,21 @@ from nekboost.storage.checkpoint import Checkpoint
 _MEMORY_FACTOR = 3
 
 
-def newton_for_waves(session: Session, count: int = 1) -> NewtonSteps:
-    """Refuses a solver, a setting or a memory with which no Jacobian can be extended."""
-    require_waves(session.layout)
-    if not (newton := session.fitting_newton() and session.job.newton):
+def newton_for_modes(session: Session, count: int = 1) -> NewtonSteps:
+    """Refuses a solver or a setting that has no Jacobian."""
+    require_capability(session.layout.description, "jacobian")
+    if not (newton := session.fitting_newton() and session.fitting_newton(count)):
         raise refusal(
             "they need the Jacobian. Leave out --sharded, --stepping and the options that tune "
             "the iteration, and see that its factors fit in memory"
         )
+    return newton
+
+
+def newton_for_waves(session: Session, count: int = 1) -> NewtonSteps:
+    """Also refuses one whose Jacobian cannot be extended, or would not fit in memory."""
+    require_waves(session.layout)
+    newton = newton_for_modes(session, count)
     need = _MEMORY_FACTOR * newton.jacobian.bytes_needed(count)
     need *= 2 if session.layout.description.swirl else 1
     if need > (room := memory.budget(session.settings, session.shards)):
@@ -108,7 +115,14 @@ class WaveEig(Eig):
         self.recorder.limited = True
         self._rules = rules_in_use(search.waves.damping, session.layout.description)
         count = self._options["count"]
-        self._scan = Scan(search, tangent.weights, count, self._write_mode, self.recorder)
+        self._scan = Scan(
+            search,
+            session.layout.description,
+            tangent.weights,
+            count,
+            self._write_mode,
+            self.recorder,
+        )
         self._scan.rows = self._rows
 
     def _go_on(self) -> RunEnded:

@@ -9,17 +9,21 @@ from nekboost.maps.tangent import Tangent
 from nekboost.maps.waves import Waves, refusal
 
 
-def checked_waves(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> Waves:
-    """About the tangent's base flow. No step of a 2D solver can check what follows from them."""
+def require_own_jacobian(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> None:
     if userchk_acts(newton, tangent, spans):
         raise refusal(f"{USERCHK_ACTS}, and no Jacobian holds those. Move them to userf or userq")
-    return extended(newton, newton.linearise(tangent.base))
 
 
-def extended(newton: NewtonSteps, plane: Linearisation, earlier: Waves | None = None) -> Waves:
+def require_whole(plane: Linearisation) -> None:
     if plane.mismatch > MISMATCH:
-        raise refusal(f"{NOT_BY_ELEMENTS}. Extrude the mesh, and run `nekboost eig` on that")
-    return Waves(newton.jacobian, plane, earlier)
+        raise refusal(f"{NOT_BY_ELEMENTS}. Only `eig` and `onset` by time steps can have those")
+
+
+def checked_waves(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> Waves:
+    """About the tangent's base flow. No step of a 2D solver can check what follows from them."""
+    require_own_jacobian(newton, tangent, spans)
+    require_whole(plane := newton.linearise(tangent.base))
+    return Waves(newton.jacobian, plane)
 
 
 def wave_search(newton: NewtonSteps, tangent: Tangent, spans: Spans) -> WaveSearch:

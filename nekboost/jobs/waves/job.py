@@ -21,15 +21,14 @@ Row = dict[str, Any]
 Write = Callable[[Wave, Mode, Mode], Row]
 
 
-def as_modes(search: WaveSearch, found: WaveMode, weights: Vector) -> tuple[Mode, Mode]:
+def _as_modes(wave: Wave, found: WaveMode, weights: Vector, rate: float) -> tuple[Mode, Mode]:
     """A mode and its adjoint, in the wave's layout. `weights` are those of the solver's fields."""
-    wave, shards = search.wave(found.wavenumber), Shards()
-    weights = wave.unknowns.weights(weights)
-    mode, adjoint = as_states(found.own, wave, weights, shards, search.rate)
+    weights, shards = wave.unknowns.weights(weights), Shards()
+    mode, adjoint = as_states(found.own, wave, weights, shards, rate)
     mode = replace(
         mode,
         converged=True,
-        tolerance=SAME * max(abs(mode.eigenvalue), search.rate),
+        tolerance=SAME * max(abs(mode.eigenvalue), rate),
         unresolved=unresolved_share(wave.unknowns.layout, mode.vector, weights, shards),
     )
     return mode, replace(mode, vector=adjoint)
@@ -39,11 +38,17 @@ class Scan:
     """`rows` is all its state: one for each mode, by rising wavenumber and falling growth rate."""
 
     def __init__(
-        self, search: WaveSearch, weights: Vector, count: int, write: Write, log: Logbook
+        self,
+        search: WaveSearch,
+        description: Description,
+        weights: Vector,
+        count: int,
+        write: Write,
+        log: Logbook,
     ) -> None:
         self._search, self._weights, self._count = search, weights, count
         self._write, self._log = write, log
-        self._description = search.waves.description
+        self._description = description
         self.rows: list[Row] = []
         self._leaders: dict[float, WaveMode] = {}
 
@@ -57,8 +62,10 @@ class Scan:
         leaders = [self._at(wavenumber)[0] for wavenumber in values]
         samples = [Sample(r["wavenumber"], r["growth_rate"], r["slope"]) for r in leaders]
         best = max(samples, key=lambda sample: sample.growth_rate).wavenumber
-        if asked.is_continuous(self._description):
-            best = self._search.peak(samples, self._leader)
+        if asked.is_continuous(self._description) and (
+            top := self._search.peak(samples, self._leader)
+        ):
+            best = top.wavenumber
         self._find(best, with_files=True)
         self._at(best)[0]["maximum_of"] = str(asked)
         self._log.milestone()
@@ -78,12 +85,12 @@ class Scan:
             [self._leader(wavenumber)] if is_at_hand else search.leading(wavenumber, self._count)
         )
         self._leaders[wavenumber], rows = found[0], []
+        wave = search.wave(wavenumber)
+        assert isinstance(wave, Wave)
         for own in found:
-            mode, adjoint = as_modes(search, own, self._weights)
+            mode, adjoint = _as_modes(wave, own, self._weights, search.rate)
             row = {"wavenumber": wavenumber, **mode.to_json(), "slope": own.slope, "files": {}}
-            rows.append(
-                row | (self._write(search.wave(wavenumber), mode, adjoint) if with_files else {})
-            )
+            rows.append(row | (self._write(wave, mode, adjoint) if with_files else {}))
         others = [row for row in self.rows if row["wavenumber"] != wavenumber]
         self.rows = sorted(others + rows, key=lambda row: row["wavenumber"])
         where, rate = (
@@ -137,5 +144,5 @@ def rules_in_use(damping: float, description: Description) -> list[str]:
         f"userf depends on the velocity, so the third velocity is taken to feel it too, at rates "
         f"up to {damping:.3g}. That is right for a sponge or a drag; see docs/wavenumbers.md."
     ] * bool(damping) + [
-        "the 3D modes do not feel the case's explicit filter."
+        "these modes do not feel the case's explicit filter."
     ] * description.filtered

@@ -12,7 +12,8 @@ from nekboost.jacobian.resolvent import Resolvent
 from nekboost.jacobian.spectrum import Wanted
 from nekboost.jobs.modes.factored import FIRST_POLE
 from nekboost.jobs.waves.secant import Lost, find_zero
-from nekboost.maps.waves import Wave, Waves
+from nekboost.maps.jacobian import Linearisation
+from nekboost.maps.waves import Waves
 from nekboost.outcomes import RunEnded, Status
 
 #: The wavenumber of the largest growth rate is found to this share of itself.
@@ -44,25 +45,44 @@ class Sample:
     slope: float
 
 
+class Flat:
+    """In the place of `Waves`: the flow's own modes, as those of a wavenumber of 0."""
+
+    damping = 0.0
+
+    def __init__(self, plane: Linearisation) -> None:
+        self._plane = plane
+
+    def at(self, wavenumber: float) -> Linearisation:
+        return self._plane
+
+    def slope(self, wavenumber: float, mode: Eigenmode) -> complex:
+        return 0j
+
+
 class WaveSearch:
     """`rate` is a typical slow one. `pause` is called before each solve, and may raise."""
 
-    def __init__(self, waves: Waves, rate: float, pause: Callable[[], None]) -> None:
+    def __init__(self, waves: Waves | Flat, rate: float, pause: Callable[[], None]) -> None:
         self.waves, self.rate, self._pause = waves, rate, pause
-        self._wave: Wave | None = None
+        self._held: dict[float, Linearisation] = {}
         self._thorough = False
 
-    def wave(self, wavenumber: float) -> Wave:
-        if not (self._wave and self._wave.wavenumber == wavenumber):
-            self._wave = None
-            self._wave = self.waves.at(wavenumber)
-        return self._wave
+    def wave(self, wavenumber: float) -> Linearisation:
+        if wavenumber not in self._held:
+            self._held.clear()
+            self._held[wavenumber] = self.waves.at(wavenumber)
+        return self._held[wavenumber]
 
     def leading(
-        self, wavenumber: float, count: int = 1, any_below: float = -math.inf
+        self,
+        wavenumber: float,
+        count: int = 1,
+        any_below: float = -math.inf,
+        all_above: float = math.inf,
     ) -> list[WaveMode]:
         """None is missed. But if none grows faster than `any_below`, they may be any, or none."""
-        wanted = Wanted(count, FIRST_POLE * self.rate, any_below=any_below)
+        wanted = Wanted(count, FIRST_POLE * self.rate, all_above, any_below)
         wave, why = self.wave(wavenumber), "the search could not show that it has missed none"
         try:
             # What was too hard for one wavenumber will be so for the next.
@@ -70,7 +90,7 @@ class WaveSearch:
                 self._thorough = thorough
                 spectrum = wave.modes(replace(wanted, thorough=thorough), self._pause)
                 if spectrum.searched_above < math.inf and (spectrum.modes or any_below > -math.inf):
-                    return [self._with_slope(wave, mode) for mode in spectrum.modes]
+                    return [self._with_slope(wavenumber, mode) for mode in spectrum.modes]
         except Singular as error:
             why = str(error)
         raise RunEnded(
@@ -85,7 +105,7 @@ class WaveSearch:
         resolvent = Resolvent(wave.blocks, wave.ordering, wave.sizes, self._pause)
         try:
             if heir := heir_of(resolvent, mode.own, self.rate):
-                return self._with_slope(wave, heir)
+                return self._with_slope(wavenumber, heir)
         except Singular:
             pass
         if not halvings or wavenumber == mode.wavenumber:
@@ -111,24 +131,26 @@ class WaveSearch:
         )
         return max(passed, key=lambda known: known.growth_rate)
 
-    def peak(self, samples: Sequence[Sample], mode_at: Callable[[float], WaveMode]) -> float:
-        """The wavenumber of the largest growth rate, among and between these rising ones.
+    def peak(
+        self, samples: Sequence[Sample], mode_at: Callable[[float], WaveMode]
+    ) -> WaveMode | None:
+        """The mode of the largest growth rate, if that lies between these rising wavenumbers.
 
         Near a maximum the curve lies below its tangents, so few gaps can hold a higher one.
         """
-        best = max((sample.growth_rate, sample.wavenumber) for sample in samples)
+        best, found = max(sample.growth_rate for sample in samples), None
         gaps = [
             (end.growth_rate + rise, end.wavenumber, other.wavenumber)
             for pair in pairwise(samples)
             for end, other in (pair, pair[::-1])
             if end.wavenumber and (rise := end.slope * (other.wavenumber - end.wavenumber)) > 0
         ]
-        for hope, start, end_of_gap in sorted(gaps, reverse=True):
-            holds_best = min(start, end_of_gap) < best[1] < max(start, end_of_gap)
-            if hope > best[0] and not holds_best:
-                top = self._top_of_gap(mode_at(start), end_of_gap)
-                best = max(best, (top.growth_rate, top.wavenumber))
-        return best[1]
+        for hope, start, end in sorted(gaps, reverse=True):
+            if hope > best and not (found and min(start, end) < found.wavenumber < max(start, end)):
+                top = self._top_of_gap(mode_at(start), end)
+                if top.growth_rate > best and top.wavenumber not in (start, end):
+                    best, found = top.growth_rate, top
+        return found
 
     def _top_of_gap(self, mode: WaveMode, end: float) -> WaveMode:
         start = mode.wavenumber
@@ -142,5 +164,5 @@ class WaveSearch:
                 f"samples, as in --wavenumber {bounds[0]:g}:{bounds[1]:g}:11.",
             ) from None
 
-    def _with_slope(self, wave: Wave, mode: Eigenmode) -> WaveMode:
-        return WaveMode(wave.wavenumber, mode, self.waves.slope(wave, mode).real)
+    def _with_slope(self, wavenumber: float, mode: Eigenmode) -> WaveMode:
+        return WaveMode(wavenumber, mode, self.waves.slope(wavenumber, mode).real)

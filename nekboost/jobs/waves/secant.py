@@ -15,7 +15,7 @@ class Lost(Exception):
 class Zero(NamedTuple):
     #: Where the function was last asked: within the tolerance of the zero, or at a bound.
     place: float
-    #: The step that would have come next; None if the zero lies beyond that bound.
+    #: The tolerance; None if the zero lies beyond that bound.
     error: float | None
     slope: float
 
@@ -26,16 +26,20 @@ def find_zero(
     step: float,
     bounds: tuple[float, float],
     tol: float,
+    onwards: bool = True,
 ) -> Zero:
-    """By secants from a place and its value, and by halving if those leave a bracket."""
+    """By secants from a place and its value, and by halving if those leave a bracket.
+
+    If `onwards`, it keeps the direction of the first step until the sign has changed.
+    """
     (place, value), (low, high) = start, bounds
     first_sign, crossed = value > 0, False
     for _ in range(_MOST_STEPS):
         target = place + step
         if not low < target < high:
             target = (low + high) / 2 if crossed else min(max(target, low), high)
-        if target == place:
-            return Zero(place, 0.0 if crossed else None, 0.0)
+        if target == place and not crossed:
+            return Zero(place, None, 0.0)
         new, step = function(target), target - place
         slope = (new - value) / step
         if not crossed and (new > 0) != first_sign:
@@ -46,8 +50,8 @@ def find_zero(
         following = -new / slope if slope else _GROWTH * step
         place, value = target, new
         if abs(following) <= tol or (crossed and high - low <= tol):
-            return Zero(place, min(abs(following), high - low), slope)
-        if not crossed and not 0 < following / step < _GROWTH:
+            return Zero(place, tol, slope)
+        if onwards and not crossed and not 0 < following / step < _GROWTH:
             following = _GROWTH * step
         step = following
     raise Lost("the secant method does not converge")

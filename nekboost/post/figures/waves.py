@@ -47,7 +47,8 @@ def neutral_figure(curve: dict[str, Any]) -> Figure:
         labels["wavenumber"] = _label("wavenumber", axisymmetric)
     figure = new_figure(3.0, 1.2 + 2.9 * len(labels))
     panels = figure.subplots(1, len(labels), squeeze=False, sharex=True)[0]
-    over, leads = (np.array([point[name] for point in points]) for name in ("over", "leading"))
+    over, leads = (np.array([point[name] for point in points]) for name in ("over", "unstable"))
+    leads = leads == 0
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         values = np.array([point[name] for point in points])
         axes.plot(over, values, color=COLOURS[0], marker="o", markersize=4, markerfacecolor="w")
