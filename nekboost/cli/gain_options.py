@@ -10,6 +10,7 @@ import numpy as np
 from nekboost import quantities
 from nekboost.cli.options import POSITIVE, Command, reading, run_options_but
 from nekboost.cli.serving import serve, solver_options
+from nekboost.cli.wavenumber import wavenumber_option
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.server.gains import GainAnalysis
 
@@ -67,6 +68,7 @@ _OPTIONS = (
         help="Gains to find at each value, the largest first.  [default: 1]",
     ),
     click.option("--peak", is_flag=True, default=None, help="Also find where the gain is largest."),
+    wavenumber_option,
     click.option(
         "--input-box",
         metavar="XMIN,XMAX,YMIN,YMAX",
@@ -107,7 +109,8 @@ def gain_command(analysis: type[GainAnalysis]) -> Callable[[Command], Command]:
         def command(flags: dict[str, Any], base_tol: float | None, **options: Any) -> None:
             serving = {name: options.pop(name) for name in ("solver", "wait", "sharded")}
             settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
-            serve(settings, analysis=analysis(options), **serving)
+            wavenumber = options.pop("wavenumber")
+            serve(settings, analysis=analysis(options, wavenumber), **serving)
 
         return functools.reduce(lambda own, option: option(own), reversed(_OPTIONS), command)
 

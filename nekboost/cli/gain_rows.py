@@ -1,4 +1,4 @@
-"""Gains as the terminal shows them, from a summary."""
+"""Gains and energy budgets as the terminal shows them, from a summary."""
 
 import math
 from typing import Any
@@ -7,7 +7,8 @@ from typing import Any
 def gain_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
     gains, rows = summary.get("gains", ()), []
     for gain in gains:
-        row = {summary["variable"].replace("_", " "): f"{gain[summary['variable']]:.6g}"}
+        names = [name for name in ("wavenumber", summary["variable"]) if name in gain]
+        row = {name.replace("_", " "): f"{gain[name]:.6g}" for name in names}
         if any(other["order"] > 1 for other in gains):
             row["order"] = str(gain["order"])
         row |= {"energy gain": f"{gain['gain']:.7g}", "residual": f"{gain['residual']:.1e}"}
@@ -19,3 +20,13 @@ def gain_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
                 row[label] = format(gain[name], form)
         rows.append(row | {"": "peak" * gain["peak"] if gain["converged"] else "NOT converged"})
     return rows
+
+
+def budget_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
+    """The terms of each add up to the mode's growth rate."""
+    return [
+        {"energy budget of mode": str(mode["mode"])}
+        | {name: f"{term + 0.0:.5g}" for name, term in mode["energy_budget"].items()}
+        for mode in summary.get("sensitivities", ())
+        if "energy_budget" in mode
+    ]

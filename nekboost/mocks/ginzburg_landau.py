@@ -33,6 +33,8 @@ class GinzburgLandau:
         symbol = (_GAMMA * waves**2 - _NU * waves)[:, None]
         operator = np.fft.ifft(symbol * np.fft.fft(np.eye(_POINTS), axis=0), axis=0)
         operator += np.diag(_MU_AT_REST + _CURVATURE * self.grid**2 / 2)
+        #: Of small disturbances of u = 0, at a mu of 0.
+        self.operator = operator
         self._propagator = expm(self.dt * operator)
 
     def eigenvalue(self, n: int) -> complex:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from nekboost.maps.jacobian import Jacobian
+from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.unknowns import NoJacobian
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -20,10 +21,10 @@ _OBSTACLES = {
 }
 
 
-def fitting_jacobian(
+def fitting_factors(
     session: Session, bytes_needed: Callable[[Jacobian], int]
-) -> tuple[Jacobian | None, str]:
-    """Or why there is none, with the memory that it would need if that can be told."""
+) -> tuple[NewtonSteps | None, str]:
+    """Newton's map; or why there is none, and the memory that it would need."""
     description, settings = session.layout.description, session.settings
     if not description.can("jacobian"):
         word = description.jacobian_obstacle
@@ -38,7 +39,7 @@ def fitting_jacobian(
         return None, str(obstacle)
     if need > (room := memory.budget(settings, session.shards)):
         return None, f"that takes {format_size(need)}, and the server may use {format_size(room)}"
-    return session.job.newton.jacobian, ""
+    return session.job.newton, ""
 
 
 def _least_memory(session: Session) -> str:

@@ -6,8 +6,7 @@ from typing import Any
 
 from nekboost.storage.tables import _read_index, _write_index, _write_table
 
-#: Each folder's name, and that of its variable.
-VARIABLES = {"growth": "time", "resolvent": "angular_frequency"}
+KINDS = ("growth", "resolvent")
 TABLE, INDEX = "gains.csv", "gains.json"
 _COLUMNS = ("gain", "residual", "order", "checked_gain", "time_error", "unresolved")
 
@@ -19,13 +18,11 @@ def write_gains(folder: Path, index: Mapping[str, Any]) -> None:
         if variable != "time":
             del row["time_error"]
         row |= {name: int(gain[name]) for name in ("converged", "peak")}
-        rows.append(row | {name: index[name] for name in ["wavenumber"] if name in index})
-        rows[-1] |= gain["files"]
+        row |= {"wavenumber": gain["wavenumber"]} if "wavenumber" in gain else {}
+        rows.append(row | gain["files"])
     _write_index(folder / INDEX, index)
     _write_table(folder / TABLE, rows)
 
 
-def read_gains(out: Path) -> dict[str, dict[str, Any]]:
-    """The index of each kind that the run has."""
-    indices = {name: _read_index(out / name / INDEX) for name in VARIABLES}
-    return {name: index for name, index in indices.items() if index}
+def read_gains(out: Path, kind: str) -> dict[str, Any] | None:
+    return _read_index(out / kind / INDEX)

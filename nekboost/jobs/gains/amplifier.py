@@ -38,6 +38,14 @@ class Amplifier(ABC):
     is_even = False
     can_check = False
 
+    def _choose_kind(self, is_real: bool) -> None:
+        is_time = self.VARIABLE == "time"
+        self.kind, self.is_even = float if is_real and is_time else complex, is_real and not is_time
+
+    def admissible(self, value: float) -> float:
+        """The nearest value that it can take."""
+        return value
+
     def first_steps(self, value: float, error: float) -> int:
         """How many steps should span this time, within that error; 0 if it takes none."""
         return 0

@@ -12,8 +12,9 @@ from nekboost.jobs.gains.amplifier import Optimum
 from nekboost.jobs.gains.energy import Norm
 from nekboost.jobs.gains.factored import Factored, FactoredGrowth, FactoredResolvent
 from nekboost.jobs.gains.own_steps import AGREEMENT, OwnSteps, nearest_try
+from nekboost.jobs.modes.factored import FIRST_POLE
 from nekboost.maps.jacobian import Linearisation
-from nekboost.quantities import format_eigenvalue
+from nekboost.maps.waves import Wave
 from nekboost.state.messages import Vector
 
 #: A long step resolves what so many of the case's own do, if they keep this CFL number.
@@ -25,11 +26,11 @@ _HALVINGS, _QUARTERINGS = 3, 4
 
 
 class OnCase(Factored):
-    can_check = True
-
     def __init__(self, linear: Linearisation, norm: Norm, own: OwnSteps) -> None:
         self._linear, self._own, unknowns = linear, own, linear.unknowns
-        self.layout, self.mass = own.layout, linear.residual.mass
+        self.layout, self.mass = unknowns.layout, linear.residual.mass
+        # No step of a 2D solver can follow a 3D disturbance.
+        self.can_check = not isinstance(linear, Wave)
 
         def join(weights: Vector) -> Vector:
             weights = np.pad(weights, (0, self.mass.size - weights.size))
@@ -91,13 +92,12 @@ class CaseResolvent(OnCase, FactoredResolvent):
     def instability(self) -> str:
         """A warning, unless every mode is known to decay."""
         own = self._own
-        rate = 1 / (own.tangent.natural_stride * own.dt)
+        rate = FIRST_POLE / (own.tangent.natural_stride * own.dt)
         spectrum = self._linear.modes(Wanted(1, rate, any_below=0.0), self._pause)
         growing = [m.value for m in spectrum.modes if m.value.real > 1e-6 * max(abs(m.value), rate)]
         if growing:
-            mode = {"growth_rate": growing[0].real, "angular_frequency": abs(growing[0].imag)}
             return (
-                f"the base flow is unstable, with the eigenvalue {format_eigenvalue(mode, 5)}. A "
+                f"the base flow is unstable: a mode grows at the rate {growing[0].real:.5g}. A "
                 "forced run would never settle on these responses."
             )
         return (

@@ -26,9 +26,7 @@ class Factored(Amplifier):
         self, blocks: Blocks, ordering: Ordering, energy: Energy, pause: Callable[[], None]
     ) -> None:
         self._blocks, self._ordering, self.energy, self._pause = blocks, ordering, energy, pause
-        is_real, is_time = np.isrealobj(blocks.jacobian), self.VARIABLE == "time"
-        self.kind = float if is_real and is_time else complex
-        self.is_even = is_real and not is_time
+        self._choose_kind(np.isrealobj(blocks.jacobian))
 
 
 class FactoredGrowth(Factored):

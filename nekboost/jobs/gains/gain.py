@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from nekboost.state.wavenumbers import wave_in_words
+
 #: An optimum with more than this share at the scale of the mesh may be the mesh's own.
 _RESOLVED = 0.1
 
@@ -29,23 +31,28 @@ class Gain:
     #: The share of input or response in the highest polynomial degrees.
     unresolved: float = 0.0
     is_peak: bool = False
+    #: Of a 3D disturbance of a 2D flow.
+    wavenumber: float | None = None
     #: Why it cannot be trusted; empty if it can.
     doubt: str = ""
     files: dict[str, str] = field(default_factory=dict)
 
     def to_json(self, variable: str) -> dict[str, Any]:
         rest = {name: own for name, own in vars(self).items() if name not in ("value", "is_peak")}
+        if self.wavenumber is None:
+            del rest["wavenumber"]
         return {variable: self.value, **rest, "peak": self.is_peak, "converged": not self.doubt}
 
 
-def verdict(gains: Sequence[Gain], variable: str) -> str:
+def verdict(gains: Sequence[Gain], variable: str, axisymmetric: bool = False) -> str:
     if not (sound := [gain for gain in gains if not gain.doubt]):
         return ""
     best = max(sound, key=lambda gain: gain.gain)
-    best = next((gain for gain in sound if gain.is_peak and gain.order == 1), best)
-    several = len({gain.value for gain in sound}) > 1
+    several = len({(gain.value, gain.wavenumber) for gain in sound}) > 1
     which = "The gain peaks" if best.is_peak else "Of these, the gain is largest" * several
     where = format_place(variable, best.value)
+    if best.wavenumber is not None:
+        where += f", for {wave_in_words(best.wavenumber, axisymmetric)}"
     what = "a disturbance grows" if variable == "time" else "the response exceeds the force"
     return (
         (f"{which} at {where}: " if which else f"At {where}, ")

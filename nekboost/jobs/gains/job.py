@@ -103,10 +103,12 @@ class Gains(Saved):
                 f"no peak was found: the gain still rises towards {self._largest(best):.6g} at "
                 f"{format_place(amplifier.VARIABLE, best)}. Any peak lies beyond that.",
             )
+        best = amplifier.admissible(best)
         self.gains = [replace(gain, is_peak=gain.value == best) for gain in self.gains]
         self._settle(best, is_peak=True)
 
     def _largest(self, value: float) -> float:
+        value = self._amplifier.admissible(value)
         known = [(gain.value, gain.gain) for gain in self.gains if gain.order == 1]
         for own, largest in (*self.tried, *known):
             if own == value:
@@ -164,7 +166,7 @@ class Gains(Saved):
         while True:
             wanted = kernel.triplets()[:count]
             residual = max((triplet.residual for triplet in wanted), default=math.inf)
-            if len(kernel.images) > 0 and wanted:
+            if wanted:
                 self._require_adjoint(wanted[0])
                 values = {amplifier.VARIABLE: self.aim[0], "gain": wanted[0].gain}
                 self._log.add_row(residual, **values)
@@ -206,7 +208,7 @@ class Gains(Saved):
         return replace(gain, doubt=why)
 
     def _checked(self, gain: Gain, optimum: Optimum) -> Gain:
-        if gain.doubt or not self._request.check or not math.isnan(gain.checked_gain):
+        if gain.doubt or not (self._request.check and self._amplifier.can_check):
             return gain
         seen = float(self._amplifier.check(optimum))
         why = (
