@@ -6,8 +6,9 @@ from scipy.optimize import minimize_scalar
 
 #: How often the range may double, or halve, while the gain rises towards its end.
 _WIDENINGS = 4
-#: The peak is placed within this share of the gap between its neighbours.
-_PRECISION = 2e-3
+#: A round narrows the range about a peak to this share. Up to so many follow, until the gain is
+#: so flat there.
+_NARROWING, _ROUNDS, _FLAT = 5e-3, 4, 1e-3
 
 
 def find_peak(
@@ -22,22 +23,31 @@ def find_peak(
         if (wider := _beyond(max(known, key=gain), known, is_time, is_even)) is None:
             break
         known = sorted([*known, wider])
-    tried = [*known]
+    tops = [
+        _climb(gain, around)
+        for k, value in enumerate(known)
+        if value == max(around := known[max(k - 1, 0) : k + 2], key=gain)
+        and _beyond(value, known, is_time, is_even) is None
+    ]
+    best = max([*known, *tops], key=gain)
+    return best, len(known) > 1 and _beyond(best, known, is_time, is_even) is None
 
+
+def _climb(gain: Callable[[float], float], around: list[float]) -> float:
     def inverse(value: float) -> float:
         """Near a resonance it is a parabola."""
-        tried.append(float(value))
+        around.append(float(value))
         return 1 / gain(float(value))
 
-    for k, value in enumerate(known):
-        around = known[max(k - 1, 0) : k + 2]
-        is_end = _beyond(value, known, is_time, is_even) is not None
-        if not is_end and len(around) > 1 and value == max(around, key=gain):
-            options = {"xatol": _PRECISION * (around[-1] - around[0])}
-            bounds = around[0], around[-1]
-            minimize_scalar(inverse, bounds=bounds, method="bounded", options=options)
-    best = max(tried, key=gain)
-    return best, len(known) > 1 and _beyond(best, known, is_time, is_even) is None
+    for _ in range(_ROUNDS):
+        if min(map(gain, around)) >= (1 - _FLAT) * max(map(gain, around)):
+            break
+        bounds, options = (around[0], around[-1]), {"xatol": _NARROWING * (around[-1] - around[0])}
+        minimize_scalar(inverse, bounds=bounds, method="bounded", options=options)
+        around.sort()
+        k = around.index(max(around, key=gain))
+        around[:] = around[max(k - 1, 0) : k + 2]
+    return max(around, key=gain)
 
 
 def _beyond(value: float, known: list[float], is_time: bool, is_even: bool) -> float | None:
