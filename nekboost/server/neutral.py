@@ -215,7 +215,7 @@ class NeutralRun(BranchRun):
             "verdict": curve_verdict(curve),
             "warnings": [*dict.fromkeys(warnings)],
         }
-        for row in curve["points"][:1]:
-            figures["critical_value"] = row["parameter"]
-            figures |= {"critical_wavenumber": row[WAVENUMBER]} if among else {}
+        first = (curve["points"] or [{}])[0]
+        figures["critical_value"] = first.get("parameter")
+        figures |= {"critical_wavenumber": first.get(WAVENUMBER)} if among else {}
         return figures

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from nekboost.jacobian.modes import SAME
 from nekboost.jobs.branch.points import Metric, Point
 from nekboost.jobs.branch.solver import PointSolver
@@ -86,6 +88,8 @@ class Flows:
         self._walked: list[tuple[Flow, Point]] = []
         #: The highest that any has given the third velocity.
         self.damping = 0.0
+        #: A field that is small or uniform at first counts by what the range will make of it.
+        self.least_sizes: list[float] = [0.0]
 
     def begin(self, flow: Flow) -> None:
         self.set(flow)
@@ -102,6 +106,7 @@ class Flows:
     def metric(self, point: Point) -> Metric:
         norms, scheme = self._family.norms, self._family.spans.strides
         sizes = disturbance_sizes(norms, point.state, scheme.dt, scheme.cfl)
+        sizes = np.maximum(sizes, self.least_sizes)
         return Metric(norms, sizes.tolist(), sizes[0], self.span)
 
     def solve(self, guess: Point, second: float, normal: Point | None = None) -> Flow:
@@ -122,6 +127,8 @@ class Flows:
             if not (tangent := self._solver.tangent(point, slope, None, metric, _LONGEST)):
                 raise Turned(self._first)
             self._walked.append((self._first, tangent))
+            change = _LONGEST * self.span / tangent.value * tangent.state
+            self.least_sizes = self._family.norms.measure(change, None).levels.tolist()
         flow, tangent = min(self._walked, key=lambda known: abs(known[0].value - value))
         longest = _LONGEST
         while flow.value != value:
@@ -138,7 +145,7 @@ class Flows:
                 self._walked.append((flow, tangent))
             elif (longest := length / 3) < _SHORTEST:
                 raise Turned(flow)
-            if abs(metric.rise(tangent)) < _SHORTEST**0.5:
+            if abs(metric.rise(tangent)) < _NOISE:
                 raise Turned(flow)
         return flow
 

@@ -162,12 +162,13 @@ class NeutralCurve:
     def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
         places = [[flow.value, flow.second, flow.residual] for flow in self.flows]
         values = {"rows": self.rows, "trail": self._trail, "flows": places, "length": self._length}
+        values["sizes"] = self._flows.least_sizes
         return values, {"base": self.flows[-1].state, "before": self.flows[0].state}
 
     def take_up(self, values: dict[str, Any], read: Read, size: int) -> None:
         """`size` is that of a state without its past."""
         self.rows, self._trail, self._length = values["rows"], values["trail"], values["length"]
-        flows = []
+        self._flows.least_sizes, flows = values["sizes"], []
         for name, (value, second, residual) in zip(
             ("base", "before"), values["flows"][::-1], strict=False
         ):
