@@ -31,7 +31,7 @@ _LAYERS, _AMPLITUDE, _PLAIN_STEPS = 3, 1e-5, 100
 #: The wavenumber, Δt, the viscosity, and the rest of the .par.
 _FLOWS = {
     "heated": (3.5, 0.03, 0.012, "userParam01 = 1\n[TEMPERATURE]\nconductivity = 0.016\nrhoCp = 1"),
-    "outflow": (1.0, 0.025, 0.007, "userParam02 = 0.3"),
+    "outflow": (1.1, 0.025, 0.004, "userParam02 = 0.3"),
 }
 
 

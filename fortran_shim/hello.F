@@ -53,6 +53,7 @@ c     Tells these ranks from those of a second launch.
       call nb_put_logical('axisymmetric',ifaxis)
       call nb_put_logical('stress',ifstrs)
       call nb_put_logical('filtered',filterType.eq.1)
+      call nb_put_logical('tractions',nekboost_has_tractions())
       call nb_put_logical('swirl',ifaxis .and. ifaziv)
       call nb_put_logical('dt_free',filterType.ne.1 .and. .not.ifchar
      $   .and. .not.(ifsplit .and. ifflow))

@@ -1,3 +1,8 @@
+      logical function nekboost_has_tractions() result(has)
+c     Those of userbc, which may follow the flow, as on a slip wall.
+      has = nekboost_any(any(cbc(1:2*ldim,1:nelv,1)(1:1).eq.'s'))
+      end
+c-----------------------------------------------------------------------
       subroutine nekboost_send_wave_terms(increments)
 c     What the columns do not tell about a disturbance that varies
 c     across the plane. The operators are Nek5000's own.

@@ -81,9 +81,34 @@ def draw(seed: int, number: int) -> Parallel:
     return Parallel(shape, **values)
 
 
+def draw_unstable(seed: int, number: int) -> Parallel:
+    """A layer heated from below, or a swirl whose circulation falls outwards. Its u2 is 0."""
+    rng = random.Random(f"unstable {seed} {number}")
+    if number % 2:
+        w1, shape = rng.uniform(2, 3), rng.choice(["pipe", "annulus"])
+        w3, inner = -w1 * rng.uniform(0.9, 1.3), 0.5 * (shape == "annulus")
+        return Parallel(shape, 0, rng.uniform(1, 1.5), 0.02, inner, u2=0, swirl=True, w1=w1, w3=w3)
+    return Parallel(
+        "channel",
+        0,
+        rng.uniform(1.5, 5),
+        0.1,
+        -1,
+        u1=rng.uniform(0, 1),
+        u2=0,
+        conductivity=rng.uniform(0.05, 0.2),
+        t1=-1,
+        t2=rng.uniform(-0.4, 0.4),
+        gx=rng.uniform(-1, 1),
+        drag=rng.choice([0, 0.5]),
+        stress=rng.random() < 0.5,
+    )
+
+
 def spectrum(flow: Parallel) -> list[complex]:
     """From right to left. Without swirl, each conjugate pair is listed once."""
-    harmonics = range(-_HARMONICS, _HARMONICS + 1)
+    # A disturbance that is uniform in both directions has no pressure, and only diffuses.
+    harmonics = [n for n in range(-_HARMONICS, _HARMONICS + 1) if n or flow.wavenumber]
     values = np.concatenate([eigenvalues(flow, 2 * np.pi * n / flow.length) for n in harmonics])
     if not flow.swirl:
         values = values[values.imag > -1e-8 * np.abs(values)]

@@ -2,26 +2,31 @@
 
     python benchmarks/sweep/waves.py write CASE     # then build `waves` in that folder
     python benchmarks/sweep/waves.py run CASE OUT
+    python benchmarks/sweep/waves.py run CASE OUT --neutral --count 10
 
 The flows are channels, pipes and annuli, with and without swirl, heat, a sponge, a symmetry face
 and the stress formulation. The exit code is 1 if a run fails, misses a mode, or is off by 1e-5 of
-the flow's rate. A problem that has its result in OUT is not repeated.
+the flow's rate. With --neutral, an onset over a range of wavenumbers is followed as a flow along x
+is switched on, and the largest growth rate must be zero at both ends of the curve.
+A problem that has its result in OUT is not repeated.
 """
 
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from string import Template
 
 import click
 import numpy as np
-from parallel import Parallel, distance, draw, spectrum
+from parallel import Parallel, distance, draw, draw_unstable, spectrum
 from sweep import execute
 
 from nekboost import resources
 from nekboost.nek.mesh import Mesh, box_mesh
 from nekboost.nek.mesh_writer import mesh_files
+from nekboost.storage.neutral import read_curve
 from nekboost.storage.waves import read_waves
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -104,27 +109,59 @@ def worst_error(flow: Parallel, solver: str, folder: Path) -> float:
     return distance(found, spectrum(flow)) if len(found) == _MODES else np.inf
 
 
+def worst_growth_rate(flow: Parallel, solver: str, folder: Path) -> float:
+    """By the judge, at the wavenumber that is claimed and at a grid of others."""
+    lay_out(flow, folder)
+    what, others = "userParam08 --between 0.1 8 --wavenumber 0.4:3:4", np.linspace(0.4, 3, 9)
+    if flow.swirl:
+        what, others = "re --between 5 150 --wavenumber 0:2", np.arange(3.0)
+    flags = f"neutral --param {what} --over userParam02 --to 0.5".split()
+    log = execute([sys.executable, "-m", "nekboost", *flags, "--", solver], folder)
+    (folder / "run.log").write_text(log)
+    points, errors = (read_curve(folder / "nekboost.out") or {}).get("points"), []
+    if not points or points[-1]["over"] != 0.5:
+        return np.inf
+    for point in (points[0], points[-1]):
+        value = {"viscosity": 1 / point["parameter"]} if flow.swirl else {"gy": point["parameter"]}
+        own, *rates = (
+            spectrum(replace(flow, u2=point["over"], wavenumber=wavenumber, **value))
+            for wavenumber in (point["wavenumber"], *others)
+        )
+        largest = max(values[0].real for values in (own, *rates))
+        errors.append(min(abs(value.real) for value in own))
+        # It must say so if, and only if, another mode has taken the lead.
+        errors.append((np.inf if largest <= 0 else 0.0) if point["unstable"] else largest)
+    return float(max(errors))
+
+
 @main.command()
 @click.argument("case", type=_FOLDER)
 @click.argument("out", type=_FOLDER)
 @click.option("--seed", default=0, show_default=True)
 @click.option("--count", default=40, show_default=True)
-def run(case: Path, out: Path, seed: int, count: int) -> None:
+@click.option("--neutral", is_flag=True, help="Judge neutral curves, not modes.")
+def run(case: Path, out: Path, seed: int, count: int, neutral: bool) -> None:
     """Run the problems in folders of OUT."""
     if not (solver := (case / "nek5000").absolute()).exists():
         raise click.ClickException(f"there is no {solver}. Build the case `waves` there.")
-    errors = []
+    errors, drawn, judged = [], draw, worst_error
+    if neutral:
+        drawn, judged = draw_unstable, worst_growth_rate
     for number in range(count):
-        flow, folder = draw(seed, number), out / f"waves-{seed}-{number}"
+        flow, folder = (
+            drawn(seed, number),
+            out / f"{'neutral' if neutral else 'waves'}-{seed}-{number}",
+        )
         if not (stored := folder / "result.json").exists():
-            stored.write_text(json.dumps(worst_error(flow, str(solver), folder)))
+            stored.write_text(json.dumps(judged(flow, str(solver), folder)))
         errors.append(error := json.loads(stored.read_text()))
         extras = (
             name for name in ("swirl", "conductivity", "drag", "stress") if getattr(flow, name)
         )
+        where = f"at {flow.wavenumber:g}, Re {flow.density / flow.viscosity:.0f} " * (not neutral)
         click.echo(
-            f"{number:3} {error:.1e}{' WRONG' * (error > _ALLOWED)}  {flow.shape} at "
-            f"{flow.wavenumber:g}, Re {flow.density / flow.viscosity:.0f}  {' '.join(extras)}"
+            f"{number:3} {error:.1e}{' WRONG' * (error > _ALLOWED)}  {flow.shape} "
+            f"{where}{' '.join(extras)}"
         )
     wrong = sum(error > _ALLOWED for error in errors)
     click.echo(f"{wrong} of {count} wrong; the largest error is {max(errors):.1e}")

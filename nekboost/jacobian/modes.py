@@ -97,7 +97,7 @@ class Subspaces:
         """Only from no start can it show that nothing is left."""
         noise = self._resolvent.random()
         if start is not None:
-            start = start if factors.shift.imag else _real_direction(start)
+            start = start if factors.shift.imag else real_direction(start)
             # It may lie among the modes found since it was made.
             noise = start / np.linalg.norm(start) + 1e-6 * noise / np.linalg.norm(noise)
         operator = partial(self._resolvent.apply, factors, transposed=transposed)
@@ -141,13 +141,13 @@ def _vector_of(arnoldi: Arnoldi, value: complex) -> Array:
             return arnoldi.vector(ritz)
 
 
-def _real_direction(vector: Array) -> Array:
+def real_direction(vector: Array) -> Array:
     """The longest real part that any phase gives."""
     return (vector * np.exp(-0.5j * np.angle(vector @ vector))).real
 
 
 def _extended(rows: Array, vector: Array, is_real: bool) -> Array:
-    for part in [_real_direction(vector)] if is_real else [vector.real, vector.imag]:
+    for part in [real_direction(vector)] if is_real else [vector.real, vector.imag]:
         rest = without(rows, part)[0]
         rows = np.vstack([rows, rest / np.linalg.norm(rest)])
     return rows

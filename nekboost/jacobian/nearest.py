@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from nekboost.jacobian.arnoldi import Arnoldi
+from nekboost.jacobian.arnoldi import Arnoldi, Ritz
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.factors import Factors
-from nekboost.jacobian.modes import SAME, Eigenmode
+from nekboost.jacobian.modes import SAME, Eigenmode, real_direction
 from nekboost.jacobian.resolvent import Resolvent
 
 #: The relative residual of the Ritz pair, and the most Arnoldi steps that it may take.
@@ -23,27 +23,29 @@ def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | 
     blocks = resolvent.blocks
     guess = complex(np.vdot(known.adjoint, blocks.apply(known.direct)))
     guess /= complex(np.vdot(known.adjoint, blocks.mass * known.direct))
-    is_pair = np.isrealobj(blocks.jacobian) and bool(known.value.imag)
-    is_real = np.isrealobj(blocks.jacobian) and not is_pair
+    is_real = np.isrealobj(blocks.jacobian) and not known.value.imag
     shift = (guess.real if is_real else guess) + _OFFSET * rate
     factors, sides = resolvent.factorise(shift), []
     for old, transposed in ((known.direct, False), (known.adjoint.conj(), True)):
-        start = resolvent.vector(old.real if is_real else old.astype(complex), transposed)
+        start = resolvent.vector(
+            real_direction(old) if is_real else old.astype(complex), transposed
+        )
         if not (side := _most_like(resolvent, factors, start, transposed)):
             return None
         sides.append(side)
     (value, right, residual), (twin, left, _) = sides
     size = max(rate, abs(value))
-    # A real mode that has become one of a pair, or the other way round, is another mode.
-    has_merged = bool(value.imag) if is_real else is_pair and value.imag < SAME * size
-    if abs(value - twin) > _OFFSET * size or has_merged:
+    if abs(value - twin) > _OFFSET * size:
         return None
-    if is_real:
-        right, left = right.real, left.real
+    if np.isrealobj(blocks.jacobian) and abs(value.imag) <= SAME * size:
+        value, right, left = complex(value.real), real_direction(right), real_direction(left)
     direct, adjoint = resolvent.response(factors, right), resolvent.response(factors, left, True)
     direct /= np.sqrt(blocks.mass @ np.abs(direct) ** 2)
     adjoint = (adjoint / (adjoint @ (blocks.mass * direct))).conj()
-    return Eigenmode(value, direct, adjoint, residual, float(1 / abs(left @ right)))
+    if np.isrealobj(blocks.jacobian) and value.imag < 0:
+        value, direct, adjoint = value.conjugate(), direct.conj(), adjoint.conj()
+    condition = float(np.linalg.norm(left) * np.linalg.norm(right) / abs(left @ right))
+    return Eigenmode(value, direct, adjoint, residual, condition)
 
 
 def _most_like(
@@ -53,8 +55,16 @@ def _most_like(
     operator = partial(resolvent.apply, factors, transposed=transposed)
     arnoldi = Arnoldi(operator, start, np.empty((0, start.size)), _MOST_STEPS)
     while not arnoldi.ended:
-        alike = [ritz for ritz in arnoldi.advance(1) if abs(ritz.coefficients[0]) > _ALIKE]
+        alike = [ritz for ritz in arnoldi.advance(1) if _share(ritz, np.isrealobj(start)) > _ALIKE]
         # They come by their distance from the shift.
         if alike and (residual := alike[0].residual / abs(alike[0].value)) < _REFINED:
             return factors.shift - 1 / alike[0].value, arnoldi.vector(alike[0]), residual
     return None
+
+
+def _share(ritz: Ritz, is_real: bool) -> float:
+    """Of the start. A real one may have become a pair, whose upper mode stands for its plane."""
+    if not (is_real and ritz.value.imag):
+        return float(abs(ritz.coefficients[0]))
+    plane = np.linalg.qr(np.column_stack([ritz.coefficients.real, ritz.coefficients.imag]))[0]
+    return float(np.linalg.norm(plane[0])) * (ritz.value.imag > 0)

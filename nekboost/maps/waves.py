@@ -55,6 +55,11 @@ def require_waves(layout: Layout) -> None:
         raise refusal("the case solves for no flow")
     if description.axisymmetric and (first.points == last.points or description.stress):
         raise refusal("an axisymmetric case needs lx2 = lx1-2 in SIZE, and no stress formulation")
+    if description.tractions:
+        raise refusal(
+            "userbc sets a traction, and cannot tell its third component. Use SYM for a face "
+            "without shear, or extrude the mesh"
+        )
     if description.swirl and not (layout.core[THIRD].fluid_only or layout.is_fluid.all()):
         raise refusal("the swirl is solved for in a solid too")
 

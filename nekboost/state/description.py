@@ -39,6 +39,8 @@ class Description:
     #: x runs along the axis, and y is the radius. Only a solver that can do `waves` says these.
     axisymmetric: bool = False
     stress: bool = False
+    #: Some face has a traction that `userbc` sets.
+    tractions: bool = False
     #: Each step ends with the explicit filter, which no Jacobian holds.
     filtered: bool = False
     #: The first scalar is the azimuthal velocity, and its conductivity follows the viscosity.

@@ -73,6 +73,16 @@ def test_the_slope_is_that_of_the_growth_rate_of_the_mode_that_is_followed():
     assert mode.slope == pytest.approx((ahead - behind) / 2e-4, rel=1e-5)
 
 
+def test_rolls_at_rest_are_followed_as_they_begin_to_travel_and_stop_again():
+    flow = replace(LAYER, length=4, wavenumber=0.3)
+    resting, moving = search_of(flow), search_of(replace(flow, u2=0.05))
+    (mode,) = resting.leading(0.3)
+    heir = moving.follow(mode, 0.3)
+    assert not mode.own.value.imag and heir.own.value.imag > 0.01
+    assert distance([heir.own.value], spectrum(replace(flow, u2=0.05))) < 1e-5
+    assert resting.follow(heir, 0.3).own.value == pytest.approx(mode.own.value)
+
+
 @pytest.mark.parametrize("wavenumbers", [(0.0, 3.0, 6.0), (0.5, 1.0, 2.5)])
 def test_the_maximum_between_coarse_samples_is_that_of_the_dense_computation(wavenumbers):
     search = search_of(LAYER)

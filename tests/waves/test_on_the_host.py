@@ -1,12 +1,11 @@
 """The commands, through the real shim. On the host a wavenumber only adds diffusion."""
 
-import math
-
 import numpy as np
 import pytest
 from host_checks import table
 
 from nekboost.outcomes import Status
+from nekboost.storage.tables import read_branch
 
 DIFFUSION = 0.002
 BRACKET = "--param", "viscosity", "--between", 1.5, 3
@@ -85,14 +84,17 @@ def test_two_stable_ends_give_no_onset(case):
     assert case.summary["critical_value"] is None
 
 
-def test_a_fold_is_followed(case):
-    """T' = p exp(T) - T folds at p = 1/e, whatever the flow does."""
-    case.configure(feature="elements", heated=True, b=1.2, t_feed=0.0, t0=0.1)
+def test_a_fold_is_followed_to_where_a_branch_finds_it(case):
+    settings = {"feature": "elements", "heated": True, "t_feed": 0.5, "t0": 0.1}
+    case.configure(b=1.2, **settings)
     flags = "--param", "userParam01", "--between", 0.1, 0.5, "--over", "viscosity", "--to", 1.4
     process = case.run(*flags, command="neutral")
     assert process.returncode == 0 and "The branch folds at" in process.text, process.text
-    assert column(case.out / "neutral.csv", "parameter") == pytest.approx(1 / math.e, abs=1e-8)
-    assert column(case.out / "neutral.csv", "over")[-1] == 1.4
+    first, *_, last = column(case.out / "neutral.csv", "parameter")
+    case.configure(b=1.4, **settings)
+    case.run("--param", "userParam01", "--from", 0.1, "--to", 0.5, "--out", "b", command="branch")
+    (fold,) = read_branch(case.folder / "b")["events"]
+    assert last == pytest.approx(fold["parameter"], abs=abs(last - first) / 100)
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,8 @@ class Curve:
         (low, high), start = sorted(self._ends), self.over(last)
         if before is last:
             over = _rounded(start, self.length * (self._ends[1] - self._ends[0]))
-            return self._settle_value(last.flow.point, over, last.mode, 0.5), True
+            guess = last.flow.point if self._is_fold else self._flows.towards(last.flow, over)
+            return self._settle_value(guess, over, last.mode, 0.5), True
         chord, move = self._chord(before, last), start - self.over(before)
         factor = self.length / math.hypot(*chord)
         is_upright = self._is_fold or abs(chord[1]) > abs(chord[0]) / 2

@@ -119,6 +119,15 @@ class Flows:
             raise Lost("no steady flow was found")
         return Flow(node.point, second, self._solver.state, node.residual)
 
+    def towards(self, flow: Flow, second: float) -> Point:
+        """A guess at another value of the second parameter, by one of Newton's steps."""
+        if not self._second:
+            return flow.point
+        self._second.set(second)
+        sizes = self.metric(flow.point).sizes
+        change = self._family.change(flow.point.state, flow.value, sizes, _NOISE**2 * sizes[0])
+        return flow.point if change is None else flow.point + Point(change, 0.0)
+
     def walk(self, value: float) -> Flow:
         """Along the first flow's branch, from the nearest that is known. Raises `Turned`."""
         if not self._walked:
