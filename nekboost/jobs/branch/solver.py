@@ -29,7 +29,7 @@ _MOST_FAILURES = 2
 _MOST_STRAYS = 8
 #: A tangent's residual, as a share of the step's length; and the shortest length that counts.
 _TANGENT_SHARE, _LEAST_LENGTH = 1e-3, 1e-2
-#: The length of a finite difference, and of the tangent as the corrector sees it.
+#: The length of a finite difference of a solver that iterates. An exact one bears far less.
 _DIFFERENCE = 1e-4
 #: Beside a singular point, a small residual means little. It has to fall by this.
 _THOROUGH = 1e-6
@@ -119,8 +119,10 @@ class PointSolver(Saved):
     def _solve(self, plane: Plane, metric: Metric, reach: float, thorough: bool) -> Point | None:
         corrector, calibration, family = self.corrector, self._calibration, self._family
         guess, newton = plane.origin, family.newton if family.factors else None
-        self._best = self._best if self.task == [guess.value, reach] else guess.state
-        self.task, calibration.checked = [guess.value, reach], math.inf
+        is_resumed = self.task == [guess.value, reach] and not thorough
+        self._best = self._best if is_resumed else guess.state
+        # The two sides of a junction would pass for one task.
+        self.task, calibration.checked = () if thorough else [guess.value, reach], math.inf
         self._monitor.measure(guess.state)
         self._begin(self._best, metric)
         corrector.expect(self.first_norm / 30)
@@ -167,6 +169,7 @@ class PointSolver(Saved):
         self._history.drop()
         if not found:
             self.task = ()
+            self._preconditioner.forget()
             if newton:
                 newton.release()
         return found
@@ -198,7 +201,8 @@ class PointSolver(Saved):
     ) -> Point | None:
         """By the corrector, on finite differences."""
         corrector, share = self.corrector, _TANGENT_SHARE * max(length, _LEAST_LENGTH)
-        step = max(_DIFFERENCE, math.sqrt(10 * self._rounding / metric.scale))
+        step = _DIFFERENCE if self._family.spans.strides.check_steps else _DIFFERENCE / 100
+        step = max(step, math.sqrt(10 * self._rounding / metric.scale))
         plane = Plane(step * slope, normal, metric)
         self._begin(plane.origin.state, metric)
         # Factors make any change a distance. Else the parameter's effect is the measure.
