@@ -115,10 +115,14 @@ def worst_growth_rate(flow: Parallel, solver: str, folder: Path) -> float:
     what, others = "userParam08 --between 0.1 8 --wavenumber 0.4:3:4", np.linspace(0.4, 3, 9)
     if flow.swirl:
         what, others = "re --between 5 150 --wavenumber 0:2", np.arange(3.0)
-    flags = f"neutral --param {what} --over userParam02 --to 0.5".split()
+    # The default is too tight for a slow flow along x beside a fast swirl.
+    flags = f"neutral --param {what} --over userParam02 --to 0.5 --tol 1e-8".split()
     log = execute([sys.executable, "-m", "nekboost", *flags, "--", solver], folder)
     (folder / "run.log").write_text(log)
     points, errors = (read_curve(folder / "nekboost.out") or {}).get("points"), []
+    if "the flow is stable at" in log:
+        end = replace(flow, viscosity=1 / 150) if flow.swirl else replace(flow, gy=8)
+        return max(0.0, *(spectrum(replace(end, wavenumber=k))[0].real for k in others))
     if not points or points[-1]["over"] != 0.5:
         return np.inf
     for point in (points[0], points[-1]):

@@ -84,6 +84,14 @@ def test_two_stable_ends_give_no_onset(case):
     assert case.summary["critical_value"] is None
 
 
+def test_a_fresh_start_refutes_an_onset_of_a_case_that_reads_its_parameter_only_once(case):
+    case.configure(feature="elements", sponge_of_b=0.02)
+    (case.folder / "host.par").write_text("[VELOCITY]\nviscosity = 1.5\n")
+    process = case.run(*BRACKET, "--wavenumber", 1, command="onset")
+    assert process.returncode == 2 and "started afresh" in process.text, process.text
+    assert case.summary["critical_value"] is None and not table(case.out / "neutral.csv")
+
+
 def test_a_fold_is_followed_to_where_a_branch_finds_it(case):
     settings = {"feature": "elements", "heated": True, "t_feed": 0.5, "t0": 0.1}
     case.configure(b=1.2, **settings)

@@ -73,7 +73,8 @@ class NeutralCurve:
             raise RunEnded(
                 Status.STALLED,
                 f"the curve ends at {self._where(self.rows[-1])}: beyond it {lost}, even at the "
-                "shortest step. Two modes may merge there, or two folds. The points so far stand.",
+                "shortest step. Two modes or two folds may merge there, or --tol be beyond the "
+                "solver's reach. The points so far stand.",
             ) from None
 
     def _follow(self, trail: list[Spot]) -> RunEnded:

@@ -131,7 +131,8 @@ def scan_doubts(
 
 
 def at_end_of_range(best: float, low: float, high: float, description: Description) -> list[str]:
-    is_at_end = best == high or best == low > description.axisymmetric
+    # Below m = 1, or at β = 0, there are only the modes of a plain `eig`.
+    is_at_end = bool(best == high or best == low > int(description.axisymmetric))
     return [
         f"the growth rate is largest at an end of the range, {symbol(description.axisymmetric)} = "
         f"{best:g}, and may be larger beyond. Widen --wavenumber."
