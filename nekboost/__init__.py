@@ -3,11 +3,13 @@
 from nekboost.acceleration import BoostConv, NonFiniteResidual, Result, solve
 from nekboost.errors import NekboostError
 from nekboost.functions.branches import Diagram, branch, onset
+from nekboost.functions.gains import Amplification, growth, resolvent
 from nekboost.functions.modes import Spectrum, eigenmodes
 from nekboost.version import __version__
 from nekboost.wire.client import Client
 
 __all__ = [
+    "Amplification",
     "BoostConv",
     "Client",
     "Diagram",
@@ -18,6 +20,8 @@ __all__ = [
     "__version__",
     "branch",
     "eigenmodes",
+    "growth",
     "onset",
+    "resolvent",
     "solve",
 ]

@@ -21,6 +21,7 @@ from scipy import linalg
 from sweep import execute, lay_out
 
 from nekboost.maps.jacobian import Jacobian
+from nekboost.maps.unknowns import Unknowns
 from nekboost.state.messages import Order, Vector
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
@@ -32,8 +33,8 @@ _MODES = 4
 _JUDGE_ERROR = 1e-6
 
 
-def dense_jacobian(solver: str, folder: Path) -> tuple[Vector, Vector]:
-    """J, and the diagonal of M."""
+def dense_jacobian(solver: str, folder: Path) -> tuple[Vector, Vector, Unknowns, Vector]:
+    """J, the diagonal of M, their unknowns, and the unit in which J has each."""
     with coupled([solver], folder) as (driver, layout):
         base = driver.fetch_state()[: layout.size_of(layout.core)]
         driver.execute(Order(3))
@@ -59,7 +60,7 @@ def dense_jacobian(solver: str, folder: Path) -> tuple[Vector, Vector]:
         if unknowns.net_flux is not None:
             pressures = unknowns.field_of == len(layout.description.field_names)
             matrix[pressures] -= matrix[pressures].mean(axis=0)
-    return matrix * steps / steps[:, None], mass
+    return matrix * steps / steps[:, None], mass, unknowns, steps
 
 
 def dense_spectrum(matrix: Vector, mass: Vector) -> list[complex]:
@@ -88,7 +89,7 @@ def worst_error(problem: Problem, solver: str, folder: Path) -> tuple[float, flo
         return np.inf, np.inf
     general = f"numSteps = 99\nstartFrom = {Path(found['base_flow']).name}\nuserParam16 = 1"
     (folder / "sweep.par").write_text(problem.par.format(general=general))
-    expected = dense_spectrum(*dense_jacobian(solver, folder))
+    expected = dense_spectrum(*dense_jacobian(solver, folder)[:2])
     last, errors = expected[_MODES - 1], []
     for mode, own in zip(found["modes"], expected[:_MODES], strict=True):
         value = complex(mode["growth_rate"], mode["angular_frequency"])

@@ -16,6 +16,8 @@ _COMMANDS = (
     "run",
     "serve",
     "eig",
+    "growth",
+    "resolvent",
     "branch",
     "onset",
     "status",

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nekboost.cases import cavity, cylinder, expansion, layers, roughness
+from nekboost.cases import cavity, cylinder, expansion, layers, roughness, step
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 _elements = click.option("--elements", default=8, show_default=True, help="Along each side.")
@@ -86,6 +86,17 @@ def write_expansion(folder: Path, reynolds: float) -> None:
         folder,
         "branch --param re --to 120 --switch",
     )
+
+
+@command.command("step")
+@_folder
+@click.option("--re", "reynolds", default=500.0, show_default=True, help="Peak inflow × step / ν.")
+@click.option("--upstream", default=10.0, show_default=True, help="From the step to the inflow.")
+@click.option("--downstream", default=50.0, show_default=True, help="And to the outflow.")
+def write_step(folder: Path, reynolds: float, upstream: float, downstream: float) -> None:
+    """A backward-facing step, which is stable and yet amplifies disturbances."""
+    case = step.write_step(folder, reynolds, upstream, downstream)
+    _describe_plane_case(f"Backward-facing step at Re = {reynolds:g}", case, folder)
 
 
 @command.command("roughness")

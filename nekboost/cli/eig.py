@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from nekboost.cli.options import NUMBER, POSITIVE, mode_options, run_options_but
+from nekboost.cli.sensitivity import sensitive_eig, sensitivity_option
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.cli.wavenumber import wavenumber_option
 from nekboost.nek.case_settings import resolve_settings
@@ -21,6 +22,7 @@ from nekboost.state.wavenumbers import Wavenumbers
 )
 @wavenumber_option
 @click.option("--adjoint", is_flag=True, help="Add the adjoint modes and the wavemakers.")
+@sensitivity_option
 @click.option(
     "--disturb",
     metavar="A",
@@ -42,6 +44,7 @@ def command(
     tol: float | None,
     wavenumber: Wavenumbers | None,
     adjoint: bool,
+    sensitivity: bool,
     disturb: float | None,
     base_tol: float | None,
     **serving: Any,
@@ -61,7 +64,11 @@ def command(
             "3D modes take no --basis or --disturb. `nekboost extrude --disturb A` writes the "
             "disturbed flow in 3D."
         )
+    if wavenumber and sensitivity:
+        raise click.UsageError("3D modes take no --sensitivity. --adjoint gives their wavemakers.")
     settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
     if wavenumber:
         serve(settings, analysis=WaveEig(wavenumber, count, tol, adjoint), **serving)
+    if sensitivity:
+        serve(settings, analysis=sensitive_eig(count, tol, basis, disturb), **serving)
     serve(settings, analysis=Eig(count, tol, basis, adjoint, disturb), **serving)

@@ -9,6 +9,7 @@ from nekboost.errors import NekboostError
 from nekboost.nek.case_settings import resolve_settings
 from nekboost.post.figures.convergence import plot_runs
 from nekboost.post.figures.diagram import plot_branches
+from nekboost.post.figures.gain_curves import plot_gains
 from nekboost.post.quantities.diagram import QUANTITIES, Choice, measured
 from nekboost.storage.tables import read_branch, write_shown
 
@@ -37,7 +38,7 @@ from nekboost.storage.tables import read_branch, write_shown
     help="Whose mode gives the amplitude.  [default: the first]",
 )
 def command(outs: tuple[Path, ...], output: Path | None, history: bool, **shown: Any) -> None:
-    """Draw the residual history of one run or several, or their branches; finished or not."""
+    """Draw the residuals, branches or gains of one run or several; finished or not."""
     outs = outs or (resolve_settings({}).out,)
     branches = [(out, branch) for out in outs if not history and (branch := read_branch(out))]
     if len(branches) < len(outs):
@@ -45,7 +46,8 @@ def command(outs: tuple[Path, ...], output: Path | None, history: bool, **shown:
             raise NekboostError(
                 "--show, --probe and --event need the output of `branch` or `onset`."
             )
-        return click.echo(plot_runs(outs, output))
+        figure = None if history else plot_gains(outs, output)
+        return click.echo(figure or plot_runs(outs, output))
     branches = [(out, measured(out, branch, Choice(**shown))) for out, branch in branches]
     figure = plot_branches(branches, output)
     for out, branch in branches:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from nekboost.cli.gain_rows import budget_rows, gain_rows
 from nekboost.quantities import origin_of
 
 
@@ -23,8 +24,9 @@ def result_lines(summary: dict[str, Any]) -> list[str]:
             lines += filter(None, (origin_of(branch, summary) for branch in branches))
         return [*_table(rows), *lines]
     rows = [_mode_row(k, mode) for k, mode in enumerate(summary.get("modes", ()), 1)]
+    rows += gain_rows(summary)
     verdict = summary.get("verdict")
-    return [*_table(rows), *([verdict] if verdict else [])]
+    return [*_table(rows), *_table(budget_rows(summary)), *([verdict] if verdict else [])]
 
 
 def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:

@@ -31,6 +31,7 @@ def contents(folder):
         ("convection", "--ra=1e5"),
         ("channel", "--alpha=1.02"),
         ("benard", "--ra=1500"),
+        ("step", "--upstream=1"),
         ("expansion", "--re=90"),
     ],
 )

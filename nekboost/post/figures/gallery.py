@@ -9,6 +9,7 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.post.figures import along_walls, curves, planes
+from nekboost.post.figures.gains import gain_recipes
 from nekboost.post.figures.modes import mode_recipes
 from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
@@ -71,6 +72,7 @@ def _recipes(
             recipes["plate_shear"] = lambda: planes.plate_shear_picture(analysis, view)
     if analysis.stability:
         recipes |= mode_recipes(analysis, analysis.stability, view, sampled)
+    recipes |= gain_recipes(analysis, view, sampled)
     if "wall_shear" in tables:
         recipes["wall_shear"] = lambda: along_walls.wall_shear_picture(analysis, view)
     if "wall_heat" in tables:

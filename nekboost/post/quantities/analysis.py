@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nekboost.post.quantities.forces import body_forces, moving_wall_loads, wall_loads
+from nekboost.post.quantities.gains import amplification_of
 from nekboost.post.quantities.heat import heat_transfer
 from nekboost.post.quantities.profiles import centre_lines, velocity_profiles
 from nekboost.post.quantities.recirculation import recirculation_length
@@ -113,6 +114,7 @@ def analyse(
         **({"heat": heat.quantities} if heat else {}),
         **({"roughness": plate.quantities} if plate else {}),
         **({"stability": stability.quantities} if stability else {}),
+        **amplification_of(flow, notes),
         "notes": list(dict.fromkeys(notes)),
     }
     tables = {"profiles": velocity_profiles(flow, walls, centre, stretch)}

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from nekboost.post.reports.gain_rows import gain_sections
 from nekboost.quantities import format_eigenvalue
 
 Row = tuple[str, str]
@@ -195,6 +196,7 @@ def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
     found = [("Input", setup_rows(report))]
     if "stability" in report:
         found.append(("Stability", stability_rows(report)))
+    found += gain_sections(report, position)
     for count, body in enumerate(bodies, start=1):
         centre = [round((a + b) / 2, 4) for a, b in zip(body["lower"], body["upper"], strict=True)]
         found.append(
