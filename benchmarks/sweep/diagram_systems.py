@@ -54,7 +54,7 @@ def cusp(random: Random) -> Form:
 
 def switch(random: Random) -> Form:
     gain = spread(random, 0.9, 12)
-    low, high = (1.2 * gain + spread(random, 1, 60) for _ in range(2))
+    low, high = (2 * gain + spread(random, 0.5, 60) for _ in range(2))
     return on_curve(lambda u: u - gain * np.tanh(u), -low, high)
 
 
