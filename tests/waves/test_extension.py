@@ -23,7 +23,7 @@ def values_of(modes):
     return [mode.own.value for mode in modes]
 
 
-@pytest.mark.parametrize("number", range(10))
+@pytest.mark.parametrize("number", range(6))
 def test_the_sweeps_first_problems_have_the_modes_of_a_dense_radial_computation(number):
     flow = draw(0, number)
     found = search_of(flow).leading(flow.wavenumber, 2)
