@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from nekboost.cases import cavity, cylinder, expansion, layers, roughness, step
+from nekboost.cases import cavity, cylinder, expansion, layers, roughness, sphere, step
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 _elements = click.option("--elements", default=8, show_default=True, help="Along each side.")
@@ -30,6 +30,15 @@ def write_cylinder(folder: Path, reynolds: float, size: str) -> None:
     """Two-dimensional flow past a cylinder, unstable above Re ≈ 47."""
     case = cylinder.write_cylinder(folder, reynolds, size)
     _describe_plane_case(f"Cylinder at Re = {reynolds:g}", case, folder)
+
+
+@command.command("sphere")
+@_folder
+@click.option("--re", "reynolds", default=220.0, show_default=True, help="U∞ D / ν.")
+def write_sphere(folder: Path, reynolds: float) -> None:
+    """Axisymmetric flow past a sphere, unstable in 3D above Re ≈ 213."""
+    case = sphere.write_sphere(folder, reynolds)
+    _describe_plane_case(f"Sphere at Re = {reynolds:g}", case, folder, "eig --wavenumber 1")
 
 
 @command.command("cavity")

@@ -6,8 +6,11 @@ import click
 from nekboost import quantities
 from nekboost.cli.options import POSITIVE, basis_option, branch_options, reading, run_options_but
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
+from nekboost.cli.wavenumber import wavenumber_option
 from nekboost.nek.case_settings import require_changeable, resolve_settings
 from nekboost.server.branch import BranchOptions, BranchRun
+from nekboost.server.neutral import CurveOptions, NeutralRun
+from nekboost.state.wavenumbers import Wavenumbers
 
 
 @click.command(context_settings=WITH_SOLVER)
@@ -25,6 +28,7 @@ from nekboost.server.branch import BranchOptions, BranchRun
     callback=POSITIVE,
     help="The uncertainty to reach.  [default: 0.1% of the value]",
 )
+@wavenumber_option
 @branch_options
 @basis_option
 @run_options_but("run_past_end")
@@ -32,6 +36,7 @@ from nekboost.server.branch import BranchOptions, BranchRun
 def command(
     flags: dict[str, Any],
     between: list[float],
+    wavenumber: Wavenumbers | None,
     solver: tuple[str, ...],
     wait: float,
     sharded: bool,
@@ -48,5 +53,6 @@ def command(
     if between[0] == between[1]:
         raise click.BadParameter("the two values must differ.", param_hint="--between")
     require_changeable(options["param"], Path())
-    analysis = BranchRun(BranchOptions(goals=between, onset=True, **options))
+    asked = BranchOptions(goals=between, onset=True, **options)
+    analysis = NeutralRun(asked, CurveOptions(str(wavenumber))) if wavenumber else BranchRun(asked)
     serve(resolve_settings(flags), solver, wait, sharded, analysis)

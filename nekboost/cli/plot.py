@@ -10,7 +10,9 @@ from nekboost.nek.case_settings import resolve_settings
 from nekboost.post.figures.convergence import plot_runs
 from nekboost.post.figures.diagram import plot_branches
 from nekboost.post.figures.gain_curves import plot_gains
+from nekboost.post.figures.waves import plot_neutral
 from nekboost.post.quantities.diagram import QUANTITIES, Choice, measured
+from nekboost.storage.neutral import read_curve
 from nekboost.storage.tables import read_branch, write_shown
 
 
@@ -40,6 +42,8 @@ from nekboost.storage.tables import read_branch, write_shown
 def command(outs: tuple[Path, ...], output: Path | None, history: bool, **shown: Any) -> None:
     """Draw the residuals, branches or gains of one run or several; finished or not."""
     outs = outs or (resolve_settings({}).out,)
+    if len(outs) == 1 and not history and (curve := read_curve(outs[0])) and curve["points"][1:]:
+        return click.echo(plot_neutral(outs[0], curve, output))
     branches = [(out, branch) for out in outs if not history and (branch := read_branch(out))]
     if len(branches) < len(outs):
         if any(shown.values()):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nekboost.cli.gain_rows import budget_rows, gain_rows
+from nekboost.cli.wavenumber import curve_rows
 from nekboost.quantities import origin_of
 
 
@@ -25,13 +26,16 @@ def result_lines(summary: dict[str, Any]) -> list[str]:
         return [*_table(rows), *lines]
     rows = [_mode_row(k, mode) for k, mode in enumerate(summary.get("modes", ()), 1)]
     rows += gain_rows(summary)
+    rows += curve_rows(summary)
     verdict = summary.get("verdict")
     return [*_table(rows), *_table(budget_rows(summary)), *([verdict] if verdict else [])]
 
 
 def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:
-    row = {
-        "mode": str(number),
+    row = {"mode": str(number)}
+    if "wavenumber" in mode:
+        row = {"mode": str(mode.get("number", "")), "wavenumber": f"{mode['wavenumber']:.6g}"}
+    row |= {
         "growth rate": f"{mode['growth_rate']:.7g}",
         "angular frequency": f"{mode['angular_frequency']:.7g}",
         "frequency": f"{mode['angular_frequency'] / (2 * math.pi):.6g}",

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from nekboost.post.reports.gain_rows import gain_sections
+from nekboost.post.reports.wave_rows import wave_rows
 from nekboost.quantities import format_eigenvalue
 
 Row = tuple[str, str]
@@ -50,7 +51,7 @@ def stability_rows(report: dict[str, Any]) -> list[Row]:
         if peak := mode.get("wavemaker"):
             where = position(peak["max_at"], report)
             rows.append((f"Wavemaker {count}", f"at most {number(peak['max'], 3)}, at {where}"))
-    return rows
+    return rows + wave_rows(report)
 
 
 def body_rows(body: dict[str, Any]) -> list[Row]:
