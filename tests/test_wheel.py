@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from processes import NEKBOOST, Workplace
 
-from nekboost.resources import SHIM_NAME, shim
+from nekboost.resources import CASE_TEMPLATES, SHIM_NAME, shim
 
 
 def test_the_wheel_carries_the_shim_and_the_cases(tmp_path):
@@ -23,6 +23,6 @@ def test_the_wheel_carries_the_shim_and_the_cases(tmp_path):
     assert place.finish(place.start(sys.executable, "-c", where, env=env)).text.startswith(
         str(site)
     )
-    for kind in ("cylinder", "roughness", "cavity", "convection", "channel", "benard"):
+    for kind in (path.name for path in CASE_TEMPLATES.iterdir() if path.is_dir()):
         assert place.finish(place.start(*NEKBOOST, "case", kind, kind, env=env)).returncode == 0
         assert (place.folder / kind / SHIM_NAME).read_bytes() == shim()

@@ -52,6 +52,8 @@ def command(
     """
     if between[0] == between[1]:
         raise click.BadParameter("the two values must differ.", param_hint="--between")
+    if wavenumber and (options["basis"] or options["eig_tol"]):
+        raise click.UsageError("3D modes come from the Jacobian. Leave out --basis and --eig-tol.")
     require_changeable(options["param"], Path())
     asked = BranchOptions(goals=between, onset=True, **options)
     analysis = NeutralRun(asked, CurveOptions(str(wavenumber))) if wavenumber else BranchRun(asked)

@@ -13,6 +13,7 @@ from nekboost.jobs.branch.onset import Onset
 from nekboost.jobs.branch.response import Response
 from nekboost.jobs.branch.route import Route
 from nekboost.jobs.branch.solver import WINDOWS_REMEMBERED, PointSolver
+from nekboost.jobs.modes.mode import scope
 from nekboost.jobs.modes.search import Request
 from nekboost.jobs.solving.corrector import WINDOW, Corrector
 from nekboost.maps.family import Family
@@ -209,6 +210,8 @@ class BranchRun(Analysis):
             if not job.arms:
                 job.begin(self._first, self.base_figures["residual"])
             end = job.run()
+            if self._route.modes and end.status is Status.CONVERGED:
+                end = RunEnded(end.status, f"{end}{scope(self._description)}")
             self._sample_response()
         except RunEnded as early:
             if not early.status.orderly:

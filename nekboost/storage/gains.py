@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nekboost.storage.tables import _read_index, _write_index, _write_table
+from nekboost.storage.tables import read_index, write_index, write_table
 
 KINDS = ("growth", "resolvent")
 TABLE, INDEX = "gains.csv", "gains.json"
@@ -20,9 +20,9 @@ def write_gains(folder: Path, index: Mapping[str, Any]) -> None:
         row |= {name: int(gain[name]) for name in ("converged", "peak")}
         row |= {"wavenumber": gain["wavenumber"]} if "wavenumber" in gain else {}
         rows.append(row | gain["files"])
-    _write_index(folder / INDEX, index)
-    _write_table(folder / TABLE, rows)
+    write_index(folder / INDEX, index)
+    write_table(folder / TABLE, rows)
 
 
 def read_gains(out: Path, kind: str) -> dict[str, Any] | None:
-    return _read_index(out / kind / INDEX)
+    return read_index(out / kind / INDEX)

@@ -26,12 +26,12 @@ def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str
         for name in ("growth_rate", "angular_frequency") if "adjoint" in mode else ():
             row[f"adjoint_{name}"] = mode["adjoint"][name]
         rows.append(row | {name: mode.get(name) for name in ("uncertainty", "time_step_error")})
-    _write_index(out / MODES / MODES_INDEX, {**about, "modes": modes})
-    _write_table(out / EIGENVALUES, rows)
+    write_index(out / MODES / MODES_INDEX, {**about, "modes": modes})
+    write_table(out / EIGENVALUES, rows)
 
 
 def read_modes(out: Path) -> dict[str, Any] | None:
-    return _read_index(out / MODES / MODES_INDEX)
+    return read_index(out / MODES / MODES_INDEX)
 
 
 def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
@@ -42,8 +42,8 @@ def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
         row |= {name: leading.get(name) for name in ("growth_rate", "angular_frequency")}
         row |= {"field": point["field"], "fold": int(point["fold"] is not None)}
         rows.append(row | {"branch": point.get("branch", 1), "unstable": point.get("unstable")})
-    _write_index(out / BRANCH / BRANCH_INDEX, branch)
-    _write_table(out / BRANCH_TABLE, rows)
+    write_index(out / BRANCH / BRANCH_INDEX, branch)
+    write_table(out / BRANCH_TABLE, rows)
 
 
 def write_shown(out: Path, branch: Mapping[str, Any]) -> Path:
@@ -56,24 +56,24 @@ def write_shown(out: Path, branch: Mapping[str, Any]) -> Path:
         }
         for point in branch["points"]
     )
-    _write_table(path := out / BRANCH / f"{branch['quantity']}.csv", rows)
+    write_table(path := out / BRANCH / f"{branch['quantity']}.csv", rows)
     return path
 
 
 def read_branch(out: Path) -> dict[str, Any] | None:
-    return _read_index(out / BRANCH / BRANCH_INDEX)
+    return read_index(out / BRANCH / BRANCH_INDEX)
 
 
-def _write_index(path: Path, content: Mapping[str, Any]) -> None:
+def write_index(path: Path, content: Mapping[str, Any]) -> None:
     strict = records.strict({"format_version": FORMAT_VERSION, **content})
     records.replace_text(path, json.dumps(strict, indent=2) + "\n")
 
 
-def _read_index(path: Path) -> dict[str, Any] | None:
+def read_index(path: Path) -> dict[str, Any] | None:
     return records.read_versioned(path, FORMAT_VERSION) if path.is_file() else None
 
 
-def _write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     """What is not known is left empty."""
     rows = records.strict(list(rows))
     text = io.StringIO()

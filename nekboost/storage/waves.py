@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from nekboost.storage.tables import _read_index, _write_index, _write_table
+from nekboost.storage.tables import read_index, write_index, write_table
 
 FOLDER, TABLE, INDEX = "waves", "wavenumbers.csv", "waves.json"
 
@@ -18,9 +18,9 @@ def write_waves(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str
         | {"maximum": int("maximum_of" in mode)}
         for mode in modes
     ]
-    _write_index(out / FOLDER / INDEX, {**about, "modes": modes})
-    _write_table(out / TABLE, rows)
+    write_index(out / FOLDER / INDEX, {**about, "modes": modes})
+    write_table(out / TABLE, rows)
 
 
 def read_waves(out: Path) -> dict[str, Any] | None:
-    return _read_index(out / FOLDER / INDEX)
+    return read_index(out / FOLDER / INDEX)

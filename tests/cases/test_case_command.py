@@ -33,6 +33,7 @@ def contents(folder):
         ("benard", "--ra=1500"),
         ("step", "--upstream=1"),
         ("expansion", "--re=90"),
+        ("sphere", "--re=250"),
     ],
 )
 def test_case_is_complete_and_consistent(tmp_path, name, option):

@@ -8,7 +8,7 @@ import numpy as np
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
 from nekboost.post.figures.gain_curves import gains_picture
-from nekboost.post.figures.modes import Recipes, _mode_picture
+from nekboost.post.figures.modes import Recipes, mode_picture
 from nekboost.post.figures.planes import main_planes
 from nekboost.post.figures.style import Picture
 from nekboost.post.figures.view import Plane, View, choose_view
@@ -73,5 +73,5 @@ def _widened(analysis: Analysis, view: View, field: Field) -> View:
 def _picture(
     planes: Callable[[], list[Plane]], field: Field, title: str, third: Field | None, is_real: bool
 ) -> Picture:
-    figure, caption = _mode_picture(planes, field, title, third)
+    figure, caption = mode_picture(planes, field, title, third)
     return Picture(figure, caption.replace(": its real part", "") if is_real else caption)

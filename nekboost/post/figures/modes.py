@@ -86,7 +86,7 @@ def _recipes_of(
             )
             continue
         title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}{where}"
-        flat = _wavemaker_picture if name == "wavemaker" else partial(_mode_picture, third=third)
+        flat = _wavemaker_picture if name == "wavemaker" else partial(mode_picture, third=third)
         recipes[f"{prefix}{name}_{number}"] = partial(flat, planes, field, title)
         if analysis.flow.mesh.dimension == 3:
             recipes[f"{name}_{number}_surfaces"] = partial(
@@ -135,7 +135,7 @@ def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
     return Picture(figure, "The leading eigenvalues σ ± iω. Those in the shaded part are unstable.")
 
 
-def _mode_picture(
+def mode_picture(
     planes: Callable[[], list[Plane]], field: Field, title: str, third: Field | None = None
 ) -> Picture:
     """In 2D each variable; in 3D, on each plane, the component that is largest there.

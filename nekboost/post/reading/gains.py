@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nekboost.post.reading.flow import Flow
-from nekboost.post.reading.modes import StoredModes, _stored
+from nekboost.post.reading.modes import StoredModes, stored_modes
 from nekboost.storage import gains, sensitivity, tables
 
 
@@ -28,7 +28,7 @@ def gains_of(flow: Flow, notes: list[str]) -> dict[str, StoredGains]:
         return index and index | {"modes": index["gains"]}
 
     found = {
-        name: _stored(StoredGains, partial(read, name), name, f"gains of {name}", flow, notes)
+        name: stored_modes(StoredGains, partial(read, name), name, f"gains of {name}", flow, notes)
         for name in gains.KINDS
     }
     return {name: stored for name, stored in found.items() if stored}
@@ -39,4 +39,4 @@ def sensitivities_of(flow: Flow, notes: list[str]) -> StoredModes | None:
         index = sensitivity.read_sensitivities(out)
         return index and index | {"verdict": ""}
 
-    return _stored(StoredModes, read, tables.MODES, "sensitivities", flow, notes)
+    return stored_modes(StoredModes, read, tables.MODES, "sensitivities", flow, notes)

@@ -46,14 +46,14 @@ Stored = TypeVar("Stored", bound=StoredModes)
 
 
 def modes_of(flow: Flow, notes: list[str]) -> StoredModes | None:
-    return _stored(StoredModes, tables.read_modes, tables.MODES, "modes", flow, notes)
+    return stored_modes(StoredModes, tables.read_modes, tables.MODES, "modes", flow, notes)
 
 
 def waves_of(flow: Flow, notes: list[str]) -> StoredWaves | None:
-    return _stored(StoredWaves, waves.read_waves, waves.FOLDER, "3D modes", flow, notes)
+    return stored_modes(StoredWaves, waves.read_waves, waves.FOLDER, "3D modes", flow, notes)
 
 
-def _stored(
+def stored_modes(
     kind: type[Stored],
     read: Callable[[Path], dict[str, Any] | None],
     folder: str,
