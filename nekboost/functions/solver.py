@@ -54,8 +54,18 @@ class FunctionSolver:
             window=_WINDOW,
             weights=self._weights,
         )
-        self._like, self.calls = result.x, result.steps + 1
-        self.base = arguments.flat(result.x)
+        self.calls = result.steps + 1
+        self._lay_out(result.x)
+        return result
+
+    def stay(self) -> None:
+        """In place of `converge`, for a job that starts from x0 itself."""
+        is_complex = np.iscomplexobj(self._first_steps(self._like.copy()))
+        self.calls = 1
+        self._lay_out(self._like.astype(complex) if is_complex else self._like.copy())
+
+    def _lay_out(self, x: NDArray[Any]) -> None:
+        self._like, self.base = x, arguments.flat(x)
         size, mass = self.base.size, np.empty((1, 0))
         if self._weights is not None:
             roots = arguments.root_of_weights(self._weights)
@@ -71,7 +81,6 @@ class FunctionSolver:
         self.layout = Layout(description, np.ones(1, int), np.ones(1, bool), np.zeros((1, 3)), mass)
         self.norms = Scales(self.layout, Shards(), self.tol)
         self.spans = Spans(Strides(Driver(self), description), description, self)
-        return result
 
     def _first_steps(self, x: NDArray[Any]) -> ArrayLike:
         image = self._step(x, self._value)
@@ -89,7 +98,7 @@ class FunctionSolver:
             self._state = order.state
         records = np.zeros((order.steps, 4))
         for count, record in enumerate(records, 1):
-            image = np.asarray(self._step(self.shaped(self._state), self._value))
+            image = np.asarray(self._step(self.shaped(self._state), self._argument()))
             if image.shape != self._like.shape or not np.can_cast(image.dtype, self._like.dtype):
                 raise ValueError("step must keep the shape of x0, and stay real if it began so")
             image = arguments.flat(np.array(image, self._like.dtype, order="C"))
@@ -98,6 +107,10 @@ class FunctionSolver:
             if not math.isfinite(record[-1]):
                 return Report(records[:count], ReportFlag.NOT_FINITE)
         return Report(records, state=self._state if order.return_state else None)
+
+    def _argument(self) -> float:
+        """For the next call."""
+        return self._value
 
     def allow(self) -> int:
         if self.calls >= self._max_steps:

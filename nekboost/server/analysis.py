@@ -90,17 +90,22 @@ class Analysis(ABC):
         if self.stored:
             self.stored.require_fit(session.layout, session.job.monitor.norms.total_elements)
             self._require_same_parameters(self.stored)
-        if not self.stored or self._needs_base_flow():
-            if (end := self._converge(steady)).status is not Status.CONVERGED:
-                return end
-        else:
-            self._warm_up(self.stored)
+        if end := self._find_base_flow(steady):
+            return end
         self.spans = Spans(session.strides, session.layout.description, self.recorder)
         self._begin()
         self.recorder.open(self.stored)
         self.begun = self._under_way = True
         with np.errstate(over="ignore", invalid="ignore"):
             return self._go_on()
+
+    def _find_base_flow(self, steady: Checkpoint | None) -> RunEnded | None:
+        """Returns the end of the run if there is none to go on from."""
+        if self.stored and not self._needs_base_flow():
+            self._warm_up(self.stored)
+        elif (end := self._converge(steady)).status is not Status.CONVERGED:
+            return end
+        return None
 
     def _converge(self, steady: Checkpoint | None) -> RunEnded:
         session = self.session

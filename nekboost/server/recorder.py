@@ -105,8 +105,15 @@ class Recorder:
         for stem in stems:
             self._shards.by_leader(partial(series.end_series, self.folder, stem, 0))
 
-    def write_field(self, state: Vector, stem: str, number: int, as_scalar: bool = False) -> str:
-        """Returns the file's name. Its time is its number, by which viewers order a series."""
+    def write_field(
+        self,
+        state: Vector,
+        stem: str,
+        number: int,
+        as_scalar: bool = False,
+        time: float | None = None,
+    ) -> str:
+        """Returns the file's name. Viewers order a series by its times: its numbers, if unset."""
         session, layout = self._session, self._session.layout
         if not layout.description.writes_fields:
             name = f"{stem}{number}.npy"
@@ -115,7 +122,7 @@ class Recorder:
             )
             return name
         name, driver = series.file_name(stem, number), session.driver
-        driver.load(state, clock=(number, *self._strides.clock[1:]))
+        driver.load(state, clock=(number if time is None else time, *self._strides.clock[1:]))
         driver.execute(Order(field_prefix=session.fields.prefix, as_scalar=as_scalar))
         driver.ask(clock=self._strides.clock)
 

@@ -1,0 +1,1 @@
+"""A periodic flow, by shooting, and its Floquet multipliers."""

@@ -1,0 +1,173 @@
+"""The corrector on the change over one period, with the period as an unknown if that is free.
+
+A free orbit keeps its phase by a plane across the flow. Its change is divided by its amplitude,
+so that neither a steady state nor a period of zero is a solution.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nekboost.jobs.journal import Read
+from nekboost.jobs.orbit.shot import Shot
+from nekboost.jobs.solving.constraints import Constraints
+from nekboost.jobs.solving.corrector import Corrector
+from nekboost.jobs.solving.history import History
+from nekboost.state.messages import Vector
+from nekboost.state.saved import Saved, restore_parts, save_parts
+
+#: The longest step, as a share of a free orbit's amplitude or of a forced flow's size.
+_FIRST_RADIUS = 0.5
+#: So many shots without a better one end a cycle, and the next takes steps so much shorter.
+_MOST_MISSES, _RETREAT = 5, 4
+#: It has failed after so many shots that do not halve the residual.
+_PATIENCE = 20
+#: Or once its amplitude or its period has shrunk or grown by these factors.
+_COLLAPSE, _OTHER_PERIOD = 30, 2
+#: A residual so many times the one predicted drops the older half of the history.
+_MISPREDICTION = 5
+
+
+class Shooting(Saved):
+    radius: float = _FIRST_RADIUS
+    misses: int = 0
+    #: The residual that was last halved, and the shots since.
+    mark: float = math.inf
+    idle: int = 0
+    first_amplitude: float = 0.0
+    first_period: float = 0.0
+
+    def __init__(self, history: History, window: int, is_forced: bool) -> None:
+        self._history, self._window, self._is_forced = history, window, is_forced
+        self._corrector = Corrector(history, lambda _: self._origin.sizes)
+        self._parts = {"own": self, "corrector": self._corrector, "history": history}
+
+    def begin(self, shot: Shot) -> None:
+        self.reset()
+        self.first_amplitude, self.first_period = shot.amplitude, shot.period
+        self._begin_cycle(shot)
+
+    def release(self) -> None:
+        self._history.drop()
+        self._corrector.release()
+
+    @property
+    def has_failed(self) -> bool:
+        has_collapsed = _COLLAPSE * self.best.amplitude < self.first_amplitude
+        return self.idle >= _PATIENCE or (has_collapsed and not self._is_forced)
+
+    @property
+    def resolution(self) -> float:
+        """The least residual that the next shot must show."""
+        return self._corrector.resolution / self._origin.sizes[0] / self._deflation(self.best)
+
+    def aim(self) -> tuple[Vector, float] | None:
+        """The next start and period; None if they are not worth a shot."""
+        if self._is_forced:
+            return self._corrector.point, self._origin.period
+        unknowns = self._plane.unknowns(self._corrector.point)
+        period = self._origin.period + float(unknowns[-1]) / self._speed
+        is_near = 1 / _OTHER_PERIOD < period / self.first_period < _OTHER_PERIOD
+        return (unknowns[:-1], period) if is_near else None
+
+    def tell(self, shot: Shot | None) -> None:
+        corrector, kernel = self._corrector, self._history.kernel
+        self.idle, self.misses = self.idle + 1, self.misses + 1
+        if shot and (shot.amplitude or self._is_forced):
+            change = self._change(shot)
+            if (norm := corrector.norm(change)) > _MISPREDICTION * corrector.predicted_norm:
+                kernel.forget(kernel.columns // 2)
+            if self._step(change):
+                self.best, self.misses = shot, 0
+            if 2 * (share := norm / self._unit(self._origin)) < self.mark:
+                self.mark, self.idle = share, 0
+        if not shot or self.misses >= _MOST_MISSES:
+            self.radius = min(self.radius, self.best.residual / self._scale(self.best)) / _RETREAT
+        elif corrector.point_is != "base" and not self._has_moved_far():
+            return
+        self._begin_cycle(self.best)
+
+    def _scale(self, shot: Shot) -> float:
+        return 1.0 if self._is_forced else shot.amplitude
+
+    def _unit(self, shot: Shot) -> float:
+        """The same in the corrector's norm."""
+        return self._scale(shot) * shot.sizes[0]
+
+    def _deflation(self, shot: Shot) -> float:
+        return self._unit(self._origin) / self._unit(shot) if not self._is_forced else 1.0
+
+    def _change(self, shot: Shot) -> Vector:
+        return self._deflation(shot) * (shot.end - shot.start)
+
+    def _has_moved_far(self) -> bool:
+        """Then the plane may no longer lie across the flow."""
+        way = self._corrector.norm(self.best.start, self._origin.start)
+        return not self._is_forced and way > self._unit(self._origin)
+
+    def _begin_cycle(self, shot: Shot) -> None:
+        self._origin, self.best, self.misses = shot, shot, 0
+        self._corrector.begin(shot.start, self._window, is_newton=True)
+        self._lay_plane()
+        self._step(self._change(shot))
+
+    def _lay_plane(self) -> None:
+        """The period's unit is the time in which the flow covers a unit of distance."""
+        if self._is_forced:
+            return
+        weights, shards, origin = self._history.weights, self._history.norms.shards, self._origin
+
+        def inner(first: Vector, second: Vector) -> float:
+            return float(
+                shards.sum([(weights * first[: weights.size]) @ second[: weights.size]])[0]
+            )
+
+        self._speed = self._corrector.norm(origin.rate)
+        self._plane = Constraints(np.append(origin.start, 0), [np.append(origin.rate, 0)], inner)
+
+    def _step(self, change: Vector) -> bool:
+        """Within the radius. Returns whether the change is the cycle's least."""
+        corrector = self._corrector
+        before, is_lowest = corrector.point, corrector.tell(change)
+        length, most = (
+            corrector.norm(corrector.point, before),
+            self.radius * self._unit(self._origin),
+        )
+        if length > most and corrector.point_is != "base":
+            step = most / length * (corrector.point - before)
+            self._history.kernel.amend(step)
+            corrector.point, corrector.predicted_norm = before + step, math.inf
+            self.radius *= 2 if is_lowest and self.radius < _FIRST_RADIUS else 1
+        return is_lowest
+
+    def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
+        kernel = self._history.kernel.export_state()
+        values = save_parts(self._parts) | {"window": self._window, "kernel": kernel.scalars}
+        values["small"] = {name: [a.shape, a.ravel().tolist()] for name, a in kernel.small.items()}
+        arrays = {f"history-{name}": rows for name, rows in kernel.rows.items()}
+        arrays |= {name: getattr(self._corrector, name) for name in Corrector.ARRAYS}
+        for name, shot in (("origin", self._origin), ("best", self.best)):
+            values[name], own = shot.export(name)
+            arrays |= own
+        return values, arrays
+
+    def take_up(self, values: dict[str, Any], read: Read) -> None:
+        """A history that does not fit the window or the method starts anew, from the best shot."""
+        history, size = self._history, self._history.norms.layout.size
+        self._origin, self.best = (Shot.read(n, values[n], read, size) for n in ("origin", "best"))
+        self._corrector.begin(self._origin.start, self._window, is_newton=True)
+        restore_parts(self._parts, values)
+        try:
+            history.kernel.import_state(
+                values["kernel"],
+                {name: np.reshape(flat, shape) for name, (shape, flat) in values["small"].items()},
+                lambda name, rows: read(f"history-{name}", rows),
+                size,
+            )
+        except ValueError:
+            return self._begin_cycle(self.best)
+        for name in Corrector.ARRAYS:
+            setattr(self._corrector, name, np.empty(size))
+            read(name, getattr(self._corrector, name))
+        self._lay_plane()
