@@ -48,4 +48,4 @@ class Monodromy(Tangent):
         return self._levelled((image - self.end) / amplitude)
 
     def _end(self, state: Vector) -> Instant:
-        return next(self._trajectories.follow(state, self._time, [self._period], self._errors))
+        return self._trajectories.follow(state, self._time, self._errors)(self._period)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +40,9 @@ class Instant:
         """Or only its leading entries."""
         return self._sum(_lagrange(self.place, range(POINTS)), size)
 
-    def rate(self) -> Vector:
+    def rate(self, size: int | None = None) -> Vector:
         # A complex step differentiates the weights without cancellation.
-        return self._sum(_lagrange(self.place + 1e-20j, range(POINTS)).imag / 1e-20 / self.dt, None)
+        return self._sum(_lagrange(self.place + 1e-20j, range(POINTS)).imag / 1e-20 / self.dt, size)
 
     def error(self, size: int) -> Vector:
         """What two points fewer would change."""
@@ -53,6 +53,10 @@ class Instant:
         for weight, state in zip(weights, self.states, strict=True):
             total += weight * state[:size]
         return total
+
+
+#: The instant so long after the start. It may lie one step before the latest asked for, at most.
+Trajectory = Callable[[float], Instant]
 
 
 def _lagrange(place: complex, nodes: range) -> Vector:
@@ -95,16 +99,15 @@ class Trajectories:
         time = float(records[-1, TIME]) if self.has_clock else time + count * self.spans.dt
         return self._driver.fetch_state(), time
 
-    def follow(
-        self, state: Vector, time: float, lapses: Sequence[float], tolerances: tuple[float, ...]
-    ) -> Iterator[Instant]:
-        """The instants after each of these rising times. Nothing before it can affect them."""
-        dt, taken = self.spans.dt, 0
+    def follow(self, state: Vector, time: float, tolerances: tuple[float, ...]) -> Trajectory:
+        """Nothing before it can affect its steps, and no other may come between them."""
+        dt, taken, recent = self.spans.dt, 0, deque([state], POINTS)
         self.spans.use_dt(dt)
         self._load(state, time)
-        recent = deque([state], POINTS)
-        for lapse in lapses:
-            first = max(math.floor(lapse / dt) - POINTS // 2 + 1, 0)
+
+        def at(lapse: float) -> Instant:
+            nonlocal taken
+            first = max(math.floor(lapse / dt) - POINTS // 2 + 1, taken - POINTS + 1, 0)
             while taken < first + POINTS - 1:
                 count = max(first - taken, 1)
                 lengths = self._take(count, tolerances)[:, DT]
@@ -113,7 +116,9 @@ class Trajectories:
                     raise StepShortened
                 recent.append(self._driver.fetch_state())
                 taken += count
-            yield Instant(tuple(recent), lapse / dt - first, dt)
+            return Instant(tuple(recent), lapse / dt - first, dt)
+
+        return at
 
     def _load(self, state: Vector, time: float) -> None:
         clock = (time, *[self.spans.dt] * 4)

@@ -83,7 +83,8 @@ class OrbitSearch(Saved):
         window: int = WINDOW,
     ) -> None:
         self.target, self._log, self._spans = target, log, trajectories.spans
-        self._trajectories, self._shots = trajectories, Shots(trajectories)
+        self._trajectories = trajectories
+        self._shots = Shots(trajectories, lambda: self.march.top_sizes)
         self._patience = PATIENCE if settings.patience is None else settings.patience or math.inf
         self.march, self._first_steps = March(trajectories, log), settings.start
         history = History(trajectories.norms, settings, each_step=False)
@@ -136,11 +137,15 @@ class OrbitSearch(Saved):
         march, is_forced = self.march, self.target.forced
         if self.period < FEWEST_STEPS * self._spans.dt:
             raise self._too_coarse(self.period)
-        # A forced flow first goes on to a whole number of periods, so that its phase is zero.
-        lapse = self.period - math.remainder(march.time, self.period) * is_forced
-        shot = self._shoot(march.state, march.time, lapse, _FIRST_RESOLUTION).shot
-        march.move_to(shot.end, march.time + lapse)
-        march.steps += round(lapse / self._spans.dt)
+        start = march.state, march.time
+        if is_forced:
+            # It first goes on to a whole number of periods, so that its phase is zero.
+            lapse = self.period - math.remainder(march.time, self.period) * bool(self.plain_periods)
+            shot = self._noted(self._shots.over(*start, lapse, _FIRST_RESOLUTION))
+        else:
+            shot = self._noted(self._shots.back_to(None, *start, self.period, _FIRST_RESOLUTION))
+        march.move_to(shot.end, march.time + shot.period)
+        march.steps += round(shot.period / self._spans.dt)
         if is_forced and self.plain_periods:
             self.plain_periods -= 1
         elif is_forced or self._least_amplitude < shot.amplitude > shot.residual:
@@ -157,11 +162,14 @@ class OrbitSearch(Saved):
         shooting, shot = self._shooting, None
         resolution = min(shooting.resolution, CLOSED**0.5 * shooting.best.amplitude)
         resolution = max(resolution, self.margin * self.goal(shooting.best) / 3)
-        if aim := shooting.aim():
-            try:
-                shot = self._shoot(aim[0], shooting.best.time, aim[1], resolution).shot
-            except BlownUp as trouble:
-                self._log.note(f"a correction led to {trouble}: taking it back")
+        aim = shooting.start, shooting.best.time, shooting.period, resolution
+        try:
+            if self.target.forced:
+                shot = self._noted(self._shots.over(*aim))
+            else:
+                shot = self._noted(self._shots.back_to(shooting.normal, *aim))
+        except BlownUp as trouble:
+            self._log.note(f"a correction led to {trouble}: taking it back")
         shooting.tell(shot)
         if shot:
             self._judge(shot)
@@ -203,8 +211,10 @@ class OrbitSearch(Saved):
         before, goal = self.shot, self.goal(self.shot)
         self._log.note(f"verifying the period {before.period:.8g}")
         time = before.time + before.period
-        portrait = self._shoot(before.end, time, before.period, goal / 10, self.target.snapshots)
-        shot = portrait.shot
+        portrait = self._shots.portrait(
+            before.end, time, before.period, goal / 10, self.target.snapshots
+        )
+        shot = self._noted(portrait.shot)
         if shot.residual > self.goal(shot):
             return self._after_failed_check(before, shot)
         if rounds := [
@@ -245,16 +255,9 @@ class OrbitSearch(Saved):
         self.stage, self.period, self.plain_periods = "try", shot.period / rounds, 0
         self.margin, self.verified = 1.0, math.inf
 
-    def _shoot(
-        self, start: Vector, time: float, period: float, resolution: float, snapshots: int = 0
-    ) -> Portrait:
-        portrait = self._shots.take(
-            start, time, period, self.march.top_sizes, resolution, snapshots
-        )
-        if not math.isfinite(portrait.shot.residual + portrait.shot.amplitude):
-            raise BlownUp("values that are too large")
-        self._log.add_row(portrait.shot.residual, period=period, amplitude=portrait.shot.amplitude)
-        return portrait
+    def _noted(self, shot: Shot) -> Shot:
+        self._log.add_row(shot.residual, period=shot.period, amplitude=shot.amplitude)
+        return shot
 
     def _too_coarse(self, period: float) -> RunEnded:
         return RunEnded(

@@ -11,7 +11,6 @@ import numpy as np
 
 from nekboost.jobs.journal import Read
 from nekboost.jobs.orbit.shot import Shot
-from nekboost.jobs.solving.constraints import Constraints
 from nekboost.jobs.solving.corrector import Corrector
 from nekboost.jobs.solving.history import History
 from nekboost.state.messages import Vector
@@ -55,21 +54,23 @@ class Shooting(Saved):
     @property
     def has_failed(self) -> bool:
         has_collapsed = _COLLAPSE * self.best.amplitude < self.first_amplitude
-        return self.idle >= _PATIENCE or (has_collapsed and not self._is_forced)
+        is_near = 1 / _OTHER_PERIOD < self.period / self.first_period < _OTHER_PERIOD
+        return self.idle >= _PATIENCE or not is_near or (has_collapsed and not self._is_forced)
 
     @property
     def resolution(self) -> float:
         """The least residual that the next shot must show."""
         return self._corrector.resolution / self._origin.sizes[0] / self._deflation(self.best)
 
-    def aim(self) -> tuple[Vector, float] | None:
-        """The next start and period; None if they are not worth a shot."""
-        if self._is_forced:
-            return self._corrector.point, self._origin.period
-        unknowns = self._plane.unknowns(self._corrector.point)
-        period = self._origin.period + float(unknowns[-1]) / self._speed
-        is_near = 1 / _OTHER_PERIOD < period / self.first_period < _OTHER_PERIOD
-        return (unknowns[:-1], period) if is_near else None
+    @property
+    def start(self) -> Vector:
+        """Of the next shot."""
+        return self._corrector.point
+
+    @property
+    def period(self) -> float:
+        """A guess for the next shot."""
+        return self.best.period - self._overshoot(self.best)
 
     def tell(self, shot: Shot | None) -> None:
         corrector, kernel = self._corrector, self._history.kernel
@@ -99,7 +100,16 @@ class Shooting(Saved):
         return self._unit(self._origin) / self._unit(shot) if not self._is_forced else 1.0
 
     def _change(self, shot: Shot) -> Vector:
-        return self._deflation(shot) * (shot.end - shot.start)
+        return self._deflation(shot) * (shot.end - shot.start - self._overshoot(shot) * shot.rate)
+
+    def _overshoot(self, shot: Shot) -> float:
+        """How long its end is past the plane, which it may have missed or not have known."""
+        if (normal := self.normal) is None:
+            return 0.0
+        size = normal.size
+        own = normal @ (shot.end[:size] - shot.start[:size]), normal @ shot.rate[:size]
+        way, speed = self._history.norms.shards.sum(own)
+        return float(way / speed) if speed > 0 else 0.0
 
     def _has_moved_far(self) -> bool:
         """Then the plane may no longer lie across the flow."""
@@ -113,18 +123,8 @@ class Shooting(Saved):
         self._step(self._change(shot))
 
     def _lay_plane(self) -> None:
-        """The period's unit is the time in which the flow covers a unit of distance."""
-        if self._is_forced:
-            return
-        weights, shards, origin = self._history.weights, self._history.norms.shards, self._origin
-
-        def inner(first: Vector, second: Vector) -> float:
-            return float(
-                shards.sum([(weights * first[: weights.size]) @ second[: weights.size]])[0]
-            )
-
-        self._speed = self._corrector.norm(origin.rate)
-        self._plane = Constraints(np.append(origin.start, 0), [np.append(origin.rate, 0)], inner)
+        weights = self._history.weights
+        self.normal = None if self._is_forced else weights * self._origin.rate[: weights.size]
 
     def _step(self, change: Vector) -> bool:
         """Within the radius. Returns whether the change is the cycle's least."""

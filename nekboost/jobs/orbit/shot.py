@@ -2,25 +2,29 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from nekboost.jobs.journal import Read
-from nekboost.maps.trajectories import POINTS, StepShortened, Trajectories
-from nekboost.state.messages import Vector
+from nekboost.maps.linear import BlownUp
+from nekboost.maps.trajectories import POINTS, StepShortened, Trajectories, Trajectory
+from nekboost.state.messages import NOT_FINITE, Vector
 from nekboost.state.scales import Scales, or_one
 
 #: Samples of a period: for its amplitude alone, and at most for its mean.
-_FEW, _MANY = 11, 256
+_FEW, _MANY = 7, 256
 #: A field that dies away is judged against this share of what it was.
 _VANISHING = 1e-3
 #: It is tested for up to so many rounds of a shorter orbit.
 _MOST_ROUNDS = 50
 #: An orbit has fewer steps than this only if they are too long for it.
 FEWEST_STEPS = POINTS
+#: The search for the return: its longest step and its end, in periods guessed, and its most tries.
+_LONGEST_WAIT, _LATEST, _MOST_TRIES = 1 / 16, 1.3, 60
+_OWN = np.empty(0)
 
 
 def sizes_of(norms: Scales, state: Vector) -> Vector:
@@ -72,33 +76,59 @@ class Portrait:
 
 
 class Shots:
-    def __init__(self, trajectories: Trajectories) -> None:
-        self._trajectories, self._norms = trajectories, trajectories.norms
-        self._core = self._norms.layout.size_of(self._norms.layout.core)
+    """`resolution` is the least residual that must show. Each raises BlownUp."""
 
-    def take(
-        self,
-        start: Vector,
-        time: float,
-        period: float,
-        top_sizes: Sequence[float],
-        resolution: float,
-        snapshots: int = 0,
+    def __init__(
+        self, trajectories: Trajectories, top_sizes: Callable[[], Sequence[float]]
+    ) -> None:
+        self._trajectories, self._norms = trajectories, trajectories.norms
+        self._top_sizes, layout = top_sizes, self._norms.layout
+        self._core = layout.size_of(layout.core)
+
+    def over(self, start: Vector, time: float, period: float, resolution: float) -> Shot:
+        return self.portrait(start, time, period, resolution, 0).shot
+
+    def back_to(
+        self, normal: Vector | None, start: Vector, time: float, guess: float, resolution: float
+    ) -> Shot:
+        """Until it is back in the plane through its start; across its own way there, if None."""
+        return self._take(
+            start, time, guess, resolution, 0, _OWN if normal is None else normal
+        ).shot
+
+    def portrait(
+        self, start: Vector, time: float, period: float, resolution: float, snapshots: int
     ) -> Portrait:
-        """`resolution` is the least residual that must show. Raises BlownUp."""
-        tolerances = self._trajectories.tolerances(resolution / period, or_one(top_sizes).tolist())
-        while True:
-            with contextlib.suppress(StepShortened):
-                return self._take(start, time, period, top_sizes, tolerances, snapshots)
+        return self._take(start, time, period, resolution, snapshots, None)
 
     def _take(
         self,
         start: Vector,
         time: float,
         period: float,
-        top_sizes: Sequence[float],
-        tolerances: tuple[float, ...],
+        resolution: float,
         snapshots: int,
+        normal: Vector | None,
+    ) -> Portrait:
+        sizes = or_one(self._top_sizes()).tolist()
+        while True:
+            with contextlib.suppress(StepShortened):
+                tolerances = self._trajectories.tolerances(resolution / period, sizes)
+                at = self._trajectories.follow(start, time, tolerances)
+                if normal is _OWN:
+                    rate = at(0.0).rate(self._core)
+                    weights = self._norms.weights(sizes)
+                    normal = weights * rate[: weights.size]
+                return self._survey(at, start, time, period, snapshots, normal)
+
+    def _survey(
+        self,
+        at: Trajectory,
+        start: Vector,
+        time: float,
+        period: float,
+        snapshots: int,
+        normal: Vector | None,
     ) -> Portrait:
         norms, steps = self._norms, period / self._trajectories.spans.dt
         between = math.ceil(min(steps, _MANY) / snapshots) if snapshots else 1
@@ -106,12 +136,10 @@ class Shots:
         rounds = _primes(min(int(steps / FEWEST_STEPS), _MOST_ROUNDS)) if snapshots else []
         # Each stop is a share of the period, and either a sample's number or minus a prime.
         stops = sorted([(j / count, j) for j in range(count)] + [(1 / k, -k) for k in rounds])
-        lapses = [share * period for share, _ in stops] + [period]
-        instants = self._trajectories.follow(start, time, lapses, tolerances)
-        mean, sizes = np.zeros(self._core), _VANISHING * np.array(top_sizes)
+        mean, sizes = np.zeros(self._core), _VANISHING * np.array(self._top_sizes())
         squares, kept, returns = np.zeros_like(sizes), [], {}
-        for (_, number), instant in zip(stops, instants, strict=False):
-            state = instant.state(self._core)
+        for share, number in stops:
+            state = at(share * period).state(self._core)
             distances = norms.measure(state, start).changes
             if number < 0:
                 returns[-number] = distances
@@ -120,19 +148,46 @@ class Shots:
             squares += distances**2 / count
             sizes = np.maximum(sizes, sizes_of(norms, state))
             kept += [state] if snapshots and number % between == 0 else []
-        last, sizes = next(instants), or_one(sizes.tolist())
+        if normal is not None:
+            period = self._crossing(at, start, normal, stops[-1][0] * period, period)
+        last, sizes = at(period), or_one(sizes.tolist())
         end = last.state()
 
         def length(of_fields: Vector) -> float:
             return float(np.linalg.norm(of_fields / sizes))
 
         spread = np.sqrt(np.maximum(squares - norms.measure(mean, start).changes ** 2, 0))
-        distances = norms.measure(end, start).changes, spread
+        residual, amplitude = length(norms.measure(end, start).changes), length(spread)
+        if not math.isfinite(residual + amplitude):
+            raise BlownUp(NOT_FINITE)
         error = length(norms.measure(last.error(self._core), None).levels)
-        shot = Shot(
-            period, time, sizes.tolist(), *map(length, distances), error, start, end, last.rate()
-        )
+        figures = period, time, sizes.tolist(), residual, amplitude, error
+        shot = Shot(*figures, start, end, last.rate())
         return Portrait(shot, kept, mean, {k: length(own) for k, own in returns.items()})
+
+    def _crossing(
+        self, at: Trajectory, start: Vector, normal: Vector, lapse: float, guess: float
+    ) -> float:
+        """By Newton's method in time. It can hardly go back, so it only goes half of a long way."""
+        dt, size, latest = self._trajectories.spans.dt, normal.size, lapse
+        for _ in range(_MOST_TRIES):
+            instant = at(lapse)
+            own = normal @ (start[:size] - instant.state(size)), normal @ instant.rate(size)
+            way, speed = self._norms.shards.sum(own)
+            wait = float(way / speed) if speed > 0 else math.inf
+            if abs(wait) <= 1e-13 * guess or lapse > _LATEST * guess:
+                break
+            if lapse + wait < latest - dt:
+                if lapse >= guess:
+                    break
+                wait = math.inf  # That was another part of the orbit.
+            if wait > dt:
+                wait = min(
+                    wait / 2, _LONGEST_WAIT * guess, max((guess - lapse) / 2, dt, lapse - guess)
+                )
+            lapse += wait
+            latest = max(latest, lapse)
+        return lapse
 
 
 def _primes(most: int) -> list[int]:

@@ -8,12 +8,15 @@ from nekboost.jobs.modes.mode import Mode
 from nekboost.state.messages import Vector
 from nekboost.state.scales import Scales
 
+#: The mode's peak over the base flow's range, if it grew as fast as it turns. Too strong a start
+#: is better than too weak a one, since it decays faster than that would grow.
+_STRENGTH = 2
+
 
 def near_hopf(norms: Scales, base: Vector, mode: Mode) -> tuple[Vector, float]:
     """A state and a period.
 
-    By Landau's equation, the amplitude goes as the root of the growth rate. The guess is that the
-    mode would be as strong as the base flow if it grew as fast as it turns.
+    By Landau's equation, the amplitude goes as the root of the growth rate.
     """
     spans, description = norms.layout.spans, norms.layout.description
     strengths = []
@@ -25,5 +28,5 @@ def near_hopf(norms: Scales, base: Vector, mode: Mode) -> tuple[Vector, float]:
         strengths.append(peak / (high + minus_low) if high + minus_low else 0.0)
     # A fluid at rest has no range to compare with, but only what converging has left over.
     strength = min((own for own in strengths if own > 1e-6 * strengths[-1]), default=1.0)
-    amplitude = math.sqrt(abs(mode.growth_rate) / abs(mode.eigenvalue)) / strength
+    amplitude = _STRENGTH * math.sqrt(abs(mode.growth_rate) / abs(mode.eigenvalue)) / strength
     return base + amplitude * mode.vector.real, 2 * math.pi / mode.angular_frequency
