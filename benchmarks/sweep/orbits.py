@@ -87,7 +87,7 @@ def _family(number: int, rng: np.random.Generator) -> System:
             return System("subcritical Hopf", rates, x0, 0.05, True, guess)
         case 2:
             rates, x0 = _landau(-growth / 10, -1, shear, decays), near * 10 ** between(-4, 0)
-            return System("weak focus", rates, x0, 0.1, False, rng.choice([None, 2 * np.pi]))
+            return System("weak focus", rates, x0, 0.1, False, 2 * np.pi * rng.integers(2) or None)
         case 3:
             return System("van der Pol", van_der_pol(between(0.1, 3)), start[:2], 0.01, True)
         case 4:
@@ -173,7 +173,7 @@ def integrate(rates: Rates, x: Array, period: float, scale: float) -> tuple[Arra
 def exact_orbit(
     rates: Rates, found: Orbit, forced: bool = False
 ) -> tuple[Array, float, Array, Any]:
-    """The start, period, multipliers and path of the orbit next to this one. NaN if there is none."""
+    """The start, period, multipliers and path of the orbit beside this. NaN if there is none."""
     x, period, amplitude = found.states[0], found.period, found.states.std(axis=0).max()
     for _ in range(5):
         end, matrix, path = integrate(rates, x, period, amplitude)
@@ -200,7 +200,7 @@ def false_claim(system: System, found: Orbit) -> str:
     gaps = np.linalg.norm(path(period / np.arange(2, 60))[: x.size].T - x, axis=1)
     if gaps.min() < 1e-4 * amplitude:
         return f"it is run {2 + gaps.argmin()} times"
-    ours = [own for own in zip(found.multipliers, found.uncertainties, found.kinds, strict=True)]
+    ours = list(zip(found.multipliers, found.uncertainties, found.kinds, strict=True))
     if not system.forced:
         values = np.delete(values, np.argmin(np.abs(values - 1)))
         ours = [own for own in ours if own[2] != "time_shift"]

@@ -37,7 +37,7 @@ class Orbit:
     """Of each: "time_shift", "real", "period_doubling" or "torus"."""
     uncertainties: NDArray[np.float64]
     modes: NDArray[np.complex128] = field(repr=False)
-    """At the first time. Of a complex state, each is the part that one period multiplies so."""
+    """At the first time. For a complex multiplier they need a real x0."""
     status: str
     """As in the table of outcomes: "converged", "stalled", "diverged" or "max_steps"."""
     message: str
@@ -51,6 +51,8 @@ class Orbit:
 
 class _TimedSolver(FunctionSolver):
     """Its step is told the time, and keeps its Δt."""
+
+    _since = 0
 
     def execute(self, order: Order) -> Report:
         if order.clock:

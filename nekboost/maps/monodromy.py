@@ -18,8 +18,16 @@ def disturbance(trajectories: Trajectories) -> float:
     return _ITERATED if trajectories.has_clock else max(_EXACT, precision**0.5)
 
 
-class Monodromy(Tangent):
-    """Its vectors are measured against `sizes`, of which the oscillation is the share `scale`."""
+class Disturbances(Tangent):
+    """Of a state whose fields have these sizes over time, which one instant does not show."""
+
+    def __init__(self, trajectories: Trajectories, state: Vector, sizes: Sequence[float]) -> None:
+        super().__init__(trajectories.spans, trajectories.norms, state)
+        self.sizes, self.weights = np.array(sizes), trajectories.norms.weights(sizes)
+
+
+class Monodromy(Disturbances):
+    """`scale` is the oscillation's share of the `sizes`."""
 
     def __init__(
         self,
@@ -30,10 +38,8 @@ class Monodromy(Tangent):
         sizes: Sequence[float],
         scale: float,
     ) -> None:
-        norms = trajectories.norms
-        super().__init__(trajectories.spans, norms, start)
+        super().__init__(trajectories, start, sizes)
         self._trajectories, self._time, self._period = trajectories, time, period
-        self.sizes, self.weights = np.array(sizes), norms.weights(sizes)
         share = disturbance(trajectories)
         self._amplitude = share * scale * sizes[0]
         self._errors = trajectories.tolerances(30 * share**2 * scale / period, sizes)

@@ -39,7 +39,7 @@ class Orbit(Analysis):
     """It needs no base flow, and starts from one only if `eig` has left that with a mode."""
 
     NAME, TABLE = orbits.ORBIT, orbits.MULTIPLIERS
-    COLUMNS = ("period", "amplitude", "gap", "modulus")
+    COLUMNS = ("period", "amplitude", "modulus")
 
     def __init__(self, basis: int | None = None, **options: Any) -> None:
         """The options are `period` and those of `_DEFAULTS`; None or False leaves one unset."""
@@ -170,6 +170,8 @@ class Orbit(Analysis):
             orbit = job.run()
             if job.portrait:
                 self._publish_orbit()
+            elif not self._options["floquet"]:
+                job.confirm()
             if self._options["floquet"]:
                 self._find_multipliers(orbit)
             end = RunEnded(Status.CONVERGED, f"converged at step {self.session.strides.step}.")
@@ -193,7 +195,10 @@ class Orbit(Analysis):
             "period": shot.period,
             "frequency": 1 / shot.period,
             "forced": job.target.forced,
-            **{name: getattr(shot, name) for name in ("residual", "amplitude")},
+            **{
+                name: getattr(shot, name)
+                for name in ("residual", "amplitude", "interpolation_error")
+            },
             "dt": self.spans.dt,
             "steps": self.session.strides.step,
             "mean_flow": write(whole(job.portrait.mean), "mean", 1),

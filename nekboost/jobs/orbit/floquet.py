@@ -7,9 +7,8 @@ import numpy as np
 from nekboost.acceleration.krylov import KrylovSchur, Ritz
 from nekboost.jobs.journal import Logbook, Read
 from nekboost.jobs.modes.inspection import upright
-from nekboost.jobs.monitor import SAME_PROBLEM
 from nekboost.jobs.orbit.multiplier import Multiplier
-from nekboost.jobs.orbit.shot import Shot
+from nekboost.jobs.orbit.shot import Shot, require_closed
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.monodromy import Monodromy, disturbance
 from nekboost.maps.trajectories import StepShortened, Trajectories
@@ -80,13 +79,7 @@ class Floquet(Saved):
         scale = max(orbit.amplitude, _LEAST_FORCED_SCALE * self._is_forced)
         place = orbit.start, orbit.time, orbit.period
         linear = Monodromy(self._trajectories, *place, orbit.sizes, scale)
-        residual = self._length(linear.end - orbit.start) / orbit.sizes[0]
-        if not residual <= SAME_PROBLEM * orbit_tol:
-            raise RunEnded(
-                Status.BAD_CHECKPOINT,
-                f"the orbit now has a residual of {residual:.1e}. The case has changed, or keeps "
-                "state of its own. Restore the case, or change --out.",
-            )
+        require_closed(self._length(linear.end - orbit.start) / orbit.sizes[0], orbit_tol)
         return linear
 
     def _advance(self, linear: Monodromy) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nekboost.jobs.journal import Logbook, Read
-from nekboost.jobs.orbit.march import March
+from nekboost.jobs.orbit.march import STEADY, March
 from nekboost.jobs.orbit.shooting import Shooting
-from nekboost.jobs.orbit.shot import FEWEST_STEPS, Portrait, Shot, Shots
+from nekboost.jobs.orbit.shot import FEWEST_STEPS, Portrait, Shot, Shots, require_closed
 from nekboost.jobs.solving.history import History
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.trajectories import Trajectories
@@ -24,17 +24,19 @@ WINDOW, PATIENCE = 60, 200_000
 #: Whatever the tolerance, an orbit closes within this share of its amplitude. A spiral about a
 #: steady state does not, however small it is.
 CLOSED = 1e-4
-#: An oscillation below this share of the fields' size is the solver's noise.
-_STEADY = 1e-6
 #: Shares of the amplitude: a return within the first is a whole round of a shorter orbit, and an
 #: end that is interpolated worse than the second is not to be trusted.
 _SAME_ROUND, _SMOOTH = 3e-3, 1e-3
-#: The first shot shows this residual.
-_FIRST_RESOLUTION = 1e-4
+#: Near a period doubling, one round misses its start by many times what two do.
+_AMPLIFIED = 300
+#: A first shot shows this residual, and any shot this share of the amplitude.
+_FIRST_RESOLUTION, _COARSEST = 1e-4, 0.01
+#: The plain steps of --start are taken so many at a time, for the checkpoints.
+_AT_A_TIME = 100
 #: So many verifications that fail without halving their residual end the search.
 _MOST_FAILURES = 2
 #: A forced flow gets so many corrections, with twice as many plain periods before each.
-_MOST_ATTEMPTS = 5
+_MOST_ATTEMPTS = 7
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,12 @@ class OrbitSearch(Saved):
 
     #: What comes next: "march", "try" a period, "correct", "verify", or nothing once it is "found".
     stage: str = "march"
-    #: For the next try.
+    #: For the next try: its period, and the residual that it must show.
     period: float = 0.0
-    #: Corrections that have been given up.
+    resolution: float = _FIRST_RESOLUTION
+    #: Corrections that have been given up, and the step at which the latest began.
     attempts: int = 0
+    began: int = 0
     #: Plain periods that a forced flow takes before the next correction.
     plain_periods: int = 1
     #: The share of the tolerance that the corrector aims at: an unstable orbit amplifies errors.
@@ -85,8 +89,10 @@ class OrbitSearch(Saved):
         self.target, self._log, self._spans = target, log, trajectories.spans
         self._trajectories = trajectories
         self._shots = Shots(trajectories, lambda: self.march.top_sizes)
-        self._patience = PATIENCE if settings.patience is None else settings.patience or math.inf
-        self.march, self._first_steps = March(trajectories, log), settings.start
+        patience = PATIENCE if settings.patience is None else settings.patience or math.inf
+        patience += settings.start
+        self.march, self._first_steps = March(trajectories, log, patience), settings.start
+        self._only_marches = settings.method == "none"
         history = History(trajectories.norms, settings, each_step=False)
         self._shooting = Shooting(history, window, target.forced)
         #: The latest, which is the orbit once that is found; and its details, in that run.
@@ -106,7 +112,8 @@ class OrbitSearch(Saved):
         """Raises RunEnded if there is none to be had."""
         stages = {"march": self._march, "try": self._try, "correct": self._correct}
         with plain_steps():
-            self.march.advance(max(self._first_steps - self.march.steps, 0) * (not self.shot))
+            while not self.shot and (left := self._first_steps - self.march.steps) > 0:
+                self.march.advance(min(left, _AT_A_TIME))
             while self.stage != "found":
                 stages.get(self.stage, self._verify)()
         assert self.shot
@@ -120,47 +127,61 @@ class OrbitSearch(Saved):
             self.verified = math.inf
             self._correct_from(shot)
 
+    def confirm(self) -> None:
+        """That an orbit from an earlier run is still the case's."""
+        shot = self.shot
+        assert shot
+        goal = self.goal(shot)
+        with plain_steps():
+            require_closed(
+                self._shots.over(shot.start, shot.time, shot.period, goal / 10).residual, goal
+            )
+
     def give_new_chance(self) -> None:
-        self.reset(keep=["stage", "period", "margin"])
+        self.reset(keep=["stage", "period", "resolution", "began", "margin"])
         self.march.reset(keep=["time", "top_sizes"])
 
     @property
     def _least_amplitude(self) -> float:
-        return min(_STEADY, self.target.tol)
+        return min(STEADY, self.target.tol)
 
     def _march(self) -> None:
-        self.period = self.march.find_period(self.target.period, _STEADY, self._patience)
+        self.period, _, reach = self.march.find_return(self.target.period)
         self._log.note(f"the flow nearly repeats itself after the time {self.period:.6g}")
-        self.stage = "try"
+        self.stage, self.resolution = "try", min(_FIRST_RESOLUTION, _COARSEST * reach / 10)
 
     def _try(self) -> None:
+        """One plain period, from which to correct if it nearly closes."""
         march, is_forced = self.march, self.target.forced
         if self.period < FEWEST_STEPS * self._spans.dt:
             raise self._too_coarse(self.period)
-        start = march.state, march.time
+        start, is_plain = (march.state, march.time), is_forced and self.plain_periods > 0
         if is_forced:
             # It first goes on to a whole number of periods, so that its phase is zero.
-            lapse = self.period - math.remainder(march.time, self.period) * bool(self.plain_periods)
-            shot = self._noted(self._shots.over(*start, lapse, _FIRST_RESOLUTION))
+            lapse = self.period - math.remainder(march.time, self.period) * is_plain
+            shot = self._noted(self._shots.over(*start, lapse, self.resolution))
         else:
-            shot = self._noted(self._shots.back_to(None, *start, self.period, _FIRST_RESOLUTION))
+            shot = self._noted(self._shots.back_to(None, *start, self.period, self.resolution))
         march.move_to(shot.end, march.time + shot.period)
         march.steps += round(shot.period / self._spans.dt)
-        if is_forced and self.plain_periods:
+        if is_plain:
             self.plain_periods -= 1
-        elif is_forced or self._least_amplitude < shot.amplitude > shot.residual:
-            self._correct_from(shot)
+        elif not (is_forced or shot.amplitude > max(shot.residual, self._least_amplitude)):
+            self.stage = "march"
+        elif self._only_marches and shot.residual > self.goal(shot):
+            self.period, self.resolution = shot.period, min(self.resolution, shot.residual / 10)
+            march.require_patience()
         else:
-            self.stage, march.closeness = "march", march.closeness / (2 if self.attempts else 1.2)
+            self._correct_from(shot)
 
     def _correct_from(self, shot: Shot) -> None:
-        self.shot, self.stage = shot, "correct"
+        self.shot, self.stage, self.began = shot, "correct", self._spans.strides.step
         self._shooting.begin(shot)
         self._judge(shot)
 
     def _correct(self) -> None:
         shooting, shot = self._shooting, None
-        resolution = min(shooting.resolution, CLOSED**0.5 * shooting.best.amplitude)
+        resolution = min(shooting.resolution, _COARSEST * shooting.best.amplitude)
         resolution = max(resolution, self.margin * self.goal(shooting.best) / 3)
         aim = shooting.start, shooting.best.time, shooting.period, resolution
         try:
@@ -182,7 +203,7 @@ class OrbitSearch(Saved):
             raise RunEnded(
                 Status.STALLED,
                 "no orbit was found: the flow is steady. With --forced, its forcing or its "
-                "boundary values must depend on the time.",
+                "boundary values must depend on the time; if they are very weak, lower --tol.",
             )
         is_moving = shot.amplitude >= self._least_amplitude
         if is_moving and shot.residual <= self.margin * self.goal(shot):
@@ -192,7 +213,10 @@ class OrbitSearch(Saved):
         best, self.attempts = self._shooting.best, self.attempts + 1
         self._shooting.release()
         self.stage, self.margin = "try" if self.target.forced else "march", 1.0
-        self.march.closeness, self.plain_periods = self.march.closeness / 2, 2**self.attempts
+        # The march gets its share of the steps, since it may only need more time.
+        self.march.steps += (spent := self._spans.strides.step - self.began)
+        self.march.quiet_until = self.march.steps + spent * (self.attempts - 1)
+        self.plain_periods = 2**self.attempts
         where = f"the correction stalls at a residual of {best.residual:.1e}"
         if self.verified < math.inf:
             raise self._unverified(best)
@@ -217,9 +241,8 @@ class OrbitSearch(Saved):
         shot = self._noted(portrait.shot)
         if shot.residual > self.goal(shot):
             return self._after_failed_check(before, shot)
-        if rounds := [
-            k for k, gap in portrait.returns.items() if gap < _SAME_ROUND * shot.amplitude
-        ]:
+        same = max(_SAME_ROUND * shot.amplitude, _AMPLIFIED * shot.residual)
+        if rounds := [k for k, gap in portrait.returns.items() if gap < same]:
             return self._shorten(shot, rounds[0])
         if shot.interpolation_error > _SMOOTH * shot.amplitude:
             raise self._too_coarse(shot.period)

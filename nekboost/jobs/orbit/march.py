@@ -1,14 +1,13 @@
 """Plain steps, until the flow nearly repeats itself."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from nekboost.jobs.journal import Logbook
-from nekboost.jobs.orbit.recurrence import Trail
+from nekboost.jobs.orbit.recurrence import Return, Trail
 from nekboost.jobs.orbit.shot import FEWEST_STEPS, sizes_of
-from nekboost.maps.tangent import Tangent
+from nekboost.maps.monodromy import Disturbances
 from nekboost.maps.trajectories import Trajectories
 from nekboost.outcomes import RunEnded, Status
 from nekboost.state.messages import Vector
@@ -21,6 +20,11 @@ _KICK = 0.01
 _RESOLUTION = 1e-3
 #: A return counts if it is not shorter than a period that was given by more than this factor.
 _LEEWAY = 1.5
+#: The first return's gap is below this share of its reach, and each next one's half as far, down
+#: to what a chaotic flow still reaches.
+_FIRST_CLOSENESS, _LEAST_CLOSENESS = 0.1, 0.03
+#: An oscillation below this share of the fields' size is the solver's noise.
+STEADY = 1e-6
 
 
 class March(Saved):
@@ -31,10 +35,12 @@ class March(Saved):
     #: The largest that each field has been.
     top_sizes: Sequence[float] = ()
     was_disturbed: bool = False
-    #: A return counts if its gap is below this share of its reach.
-    closeness: float = 0.1
+    closeness: float = _FIRST_CLOSENESS
+    #: No return counts before this step.
+    quiet_until: int = 0
 
-    def __init__(self, trajectories: Trajectories, log: Logbook) -> None:
+    def __init__(self, trajectories: Trajectories, log: Logbook, patience: float) -> None:
+        self._patience = patience
         self._trajectories, self._norms, self._log = trajectories, trajectories.norms, log
         self.state: Vector = np.empty(0)
 
@@ -43,39 +49,50 @@ class March(Saved):
         self.top_sizes = np.maximum(sizes_of(self._norms, state), self.top_sizes or 0.0).tolist()
 
     def advance(self, count: int, tolerances: tuple[float, ...] = ()) -> None:
-        if count:
-            self.move_to(*self._trajectories.march(self.state, self.time, count, tolerances))
-            self.steps += count
+        self.move_to(*self._trajectories.march(self.state, self.time, count, tolerances))
+        self.steps += count
 
-    def find_period(self, hint: float | None, least_reach: float, patience: float) -> float:
-        """The time since the flow last passed here. Raises RunEnded if it never does."""
+    def find_return(self, hint: float | None) -> Return:
+        """Its distances are shares of the fields' sizes. Raises RunEnded if there is none."""
         trail, noted = None, self.steps
-        while self.steps < patience:
-            sizes = or_one(self.top_sizes)
+        while True:
+            self.require_patience()
+            sizes, dt = or_one(self.top_sizes), self._trajectories.spans.dt
             if not trail or out_of_proportion(self.top_sizes, trail.sizes.tolist()):
                 trail = Trail(self._norms, sizes)
             trail.add(self.time, self.state)
-            # The trail keeps the units in which it began.
-            least = least_reach * sizes[0] / trail.sizes[0]
-            shortest = max(FEWEST_STEPS * self._trajectories.spans.dt, (hint or 0.0) / _LEEWAY)
-            returns = [r for r in trail.returns() if r.lapse >= shortest and r.reach > least]
-            if close := [r.lapse for r in returns if r.gap < self.closeness * r.reach]:
-                return min(close, key=lambda lapse: abs(lapse - (hint or 0.0)))
-            if trail.is_full and trail.recent_reach <= least:
+            # The trail keeps the unit in which it began.
+            unit, shortest = (
+                sizes[0] / trail.sizes[0],
+                max(FEWEST_STEPS * dt, (hint or 0) / _LEEWAY),
+            )
+            returns = (
+                trail.returns(shortest, STEADY * unit) if self.steps >= self.quiet_until else []
+            )
+            if close := [own for own in returns if own.gap < self.closeness * own.reach]:
+                self.closeness = max(self.closeness / 2, _LEAST_CLOSENESS)
+                lapse, gap, reach = min(close, key=lambda own: abs(own.lapse - (hint or 0)))
+                return Return(lapse, gap / unit, reach / unit)
+            if trail.is_full and trail.recent_reach <= STEADY * unit:
                 self._disturb()
                 trail = None
                 continue
-            if returns and self.steps >= noted + returns[0].lapse / self._trajectories.spans.dt:
-                best, noted = min(returns, key=lambda r: r.gap / r.reach), self.steps
-                self._log.add_row(math.inf, period=best.lapse, gap=best.gap / best.reach)
-            rate = _RESOLUTION * trail.speed * trail.sizes[0] / sizes[0]
-            self.advance(trail.spacing, self._trajectories.tolerances(rate, sizes.tolist()))
-        raise RunEnded(
-            Status.STALLED,
-            f"no orbit was found in {patience:.0f} plain steps. The flow may drift, or have "
-            "several frequencies, or be chaotic. Start nearer to the orbit and give --period, or "
-            "raise --patience.",
-        )
+            if returns and self.steps >= noted + returns[0].lapse / dt:
+                best, noted = min(returns, key=lambda own: own.gap / own.reach), self.steps
+                self._log.add_row(best.gap / unit, period=best.lapse)
+            tolerances = self._trajectories.tolerances(
+                _RESOLUTION * trail.speed / unit, sizes.tolist()
+            )
+            self.advance(int(min(trail.spacing, self._patience - self.steps)), tolerances)
+
+    def require_patience(self) -> None:
+        if self.steps >= self._patience:
+            raise RunEnded(
+                Status.STALLED,
+                f"no orbit was found in {self.steps} steps. The flow may drift, or have several "
+                "frequencies, or be chaotic. Start nearer to the orbit and give --period, or "
+                "raise --patience.",
+            )
 
     def _disturb(self) -> None:
         if self.was_disturbed:
@@ -85,5 +102,6 @@ class March(Saved):
                 "Start nearer to the orbit, or past its onset.",
             )
         self._log.note("the flow is steady: disturbing it")
-        self.state = Tangent(self._trajectories.spans, self._norms, self.state).disturbed(_KICK)
+        sizes = or_one(self.top_sizes).tolist()
+        self.state = Disturbances(self._trajectories, self.state, sizes).disturbed(_KICK)
         self.was_disturbed = True

@@ -1,10 +1,11 @@
-"""The corrector on the change over one period, with the period as an unknown if that is free.
+"""The corrector on the change over one period.
 
-A free orbit keeps its phase by a plane across the flow. Its change is divided by its amplitude,
-so that neither a steady state nor a period of zero is a solution.
+A free orbit keeps its phase by a plane across the flow, and its period is the time that it takes
+to return there. Its change is divided by its amplitude, so that a steady state is no solution.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,11 @@ from nekboost.state.saved import Saved, restore_parts, save_parts
 
 #: The longest step, as a share of a free orbit's amplitude or of a forced flow's size.
 _FIRST_RADIUS = 0.5
-#: So many shots without a better one end a cycle, and the next takes steps so much shorter.
-_MOST_MISSES, _RETREAT = 5, 4
-#: It has failed after so many shots that do not halve the residual.
-_PATIENCE = 20
+#: A step is taken back if it leaves a residual so much worse, and above this share of the same.
+#: The next is shorter by the third.
+_WORSE, _NONLINEAR, _RETREAT = 3, 0.2, 4
+#: It has failed after so many shots that do not gain this factor.
+_PATIENCE, _GAIN = 10, 1.2
 #: Or once its amplitude or its period has shrunk or grown by these factors.
 _COLLAPSE, _OTHER_PERIOD = 30, 2
 #: A residual so many times the one predicted drops the older half of the history.
@@ -30,8 +32,7 @@ _MISPREDICTION = 5
 
 class Shooting(Saved):
     radius: float = _FIRST_RADIUS
-    misses: int = 0
-    #: The residual that was last halved, and the shots since.
+    #: The residual that was last gained, and the shots since.
     mark: float = math.inf
     idle: int = 0
     first_amplitude: float = 0.0
@@ -39,7 +40,12 @@ class Shooting(Saved):
 
     def __init__(self, history: History, window: int, is_forced: bool) -> None:
         self._history, self._window, self._is_forced = history, window, is_forced
-        self._corrector = Corrector(history, lambda _: self._origin.sizes)
+        self._corrector = Corrector(history, self._sizes)
+        #: Of the plane, times the weights; None if the flow is forced.
+        self.normal: Vector | None = None
+        #: The cycle's first shot, and its best.
+        self._origin: Shot
+        self.best: Shot
         self._parts = {"own": self, "corrector": self._corrector, "history": history}
 
     def begin(self, shot: Shot) -> None:
@@ -73,21 +79,28 @@ class Shooting(Saved):
         return self.best.period - self._overshoot(self.best)
 
     def tell(self, shot: Shot | None) -> None:
+        """None is a blow-up."""
         corrector, kernel = self._corrector, self._history.kernel
-        self.idle, self.misses = self.idle + 1, self.misses + 1
-        if shot and (shot.amplitude or self._is_forced):
-            change = self._change(shot)
-            if (norm := corrector.norm(change)) > _MISPREDICTION * corrector.predicted_norm:
-                kernel.forget(kernel.columns // 2)
-            if self._step(change):
-                self.best, self.misses = shot, 0
-            if 2 * (share := norm / self._unit(self._origin)) < self.mark:
-                self.mark, self.idle = share, 0
-        if not shot or self.misses >= _MOST_MISSES:
-            self.radius = min(self.radius, self.best.residual / self._scale(self.best)) / _RETREAT
-        elif corrector.point_is != "base" and not self._has_moved_far():
-            return
-        self._begin_cycle(self.best)
+        self.idle += 1
+        change = self._change(shot) if shot and self._scale(shot) else None
+        norm = math.inf if change is None else corrector.norm(change)
+        share = norm / self._unit(self._origin)
+        if change is None or (share > _NONLINEAR and norm > _WORSE * corrector.lowest_norm):
+            self.radius = corrector.norm(corrector.point, self._last) / self._unit(self._origin)
+            self.radius /= _RETREAT
+            return self._shorten_step()
+        if norm > _MISPREDICTION * corrector.predicted_norm:
+            kernel.forget(kernel.columns // 2)
+        if self._step(change):
+            assert shot
+            self.best = shot
+        if _GAIN * share < self.mark:
+            self.mark, self.idle = share, 0
+        if corrector.point_is == "base" or self._has_moved_far():
+            self._begin_cycle(self.best)
+
+    def _sizes(self, _: Vector) -> Sequence[float]:
+        return self._origin.sizes
 
     def _scale(self, shot: Shot) -> float:
         return 1.0 if self._is_forced else shot.amplitude
@@ -117,7 +130,7 @@ class Shooting(Saved):
         return not self._is_forced and way > self._unit(self._origin)
 
     def _begin_cycle(self, shot: Shot) -> None:
-        self._origin, self.best, self.misses = shot, shot, 0
+        self._origin = self.best = shot
         self._corrector.begin(shot.start, self._window, is_newton=True)
         self._lay_plane()
         self._step(self._change(shot))
@@ -127,19 +140,20 @@ class Shooting(Saved):
         self.normal = None if self._is_forced else weights * self._origin.rate[: weights.size]
 
     def _step(self, change: Vector) -> bool:
-        """Within the radius. Returns whether the change is the cycle's least."""
-        corrector = self._corrector
-        before, is_lowest = corrector.point, corrector.tell(change)
-        length, most = (
-            corrector.norm(corrector.point, before),
-            self.radius * self._unit(self._origin),
-        )
-        if length > most and corrector.point_is != "base":
-            step = most / length * (corrector.point - before)
-            self._history.kernel.amend(step)
-            corrector.point, corrector.predicted_norm = before + step, math.inf
-            self.radius *= 2 if is_lowest and self.radius < _FIRST_RADIUS else 1
+        """Returns whether the change is the cycle's least."""
+        self._last, is_lowest = self._corrector.point, self._corrector.tell(change)
+        self.radius = min(2 * self.radius, _FIRST_RADIUS) if is_lowest else self.radius
+        if self._corrector.point_is != "base":
+            self._shorten_step()
         return is_lowest
+
+    def _shorten_step(self) -> None:
+        """To the radius."""
+        corrector, most = self._corrector, self.radius * self._unit(self._origin)
+        if (length := corrector.norm(corrector.point, self._last)) > most:
+            step = most / length * (corrector.point - self._last)
+            self._history.kernel.amend(step)
+            corrector.point, corrector.predicted_norm = self._last + step, math.inf
 
     def export(self) -> tuple[dict[str, Any], dict[str, Vector]]:
         kernel = self._history.kernel.export_state()
@@ -147,6 +161,7 @@ class Shooting(Saved):
         values["small"] = {name: [a.shape, a.ravel().tolist()] for name, a in kernel.small.items()}
         arrays = {f"history-{name}": rows for name, rows in kernel.rows.items()}
         arrays |= {name: getattr(self._corrector, name) for name in Corrector.ARRAYS}
+        arrays["last"] = self._last
         for name, shot in (("origin", self._origin), ("best", self.best)):
             values[name], own = shot.export(name)
             arrays |= own
@@ -170,4 +185,6 @@ class Shooting(Saved):
         for name in Corrector.ARRAYS:
             setattr(self._corrector, name, np.empty(size))
             read(name, getattr(self._corrector, name))
+        self._last = np.empty(size)
+        read("last", self._last)
         self._lay_plane()

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from nekboost.jobs.journal import Read
+from nekboost.jobs.monitor import SAME_PROBLEM
 from nekboost.maps.linear import BlownUp
 from nekboost.maps.trajectories import POINTS, StepShortened, Trajectories, Trajectory
+from nekboost.outcomes import RunEnded, Status
 from nekboost.state.messages import NOT_FINITE, Vector
 from nekboost.state.scales import Scales, or_one
 
@@ -57,7 +59,7 @@ class Shot:
 
     @classmethod
     def read(cls, name: str, values: dict[str, Any], read: Read, size: int) -> "Shot":
-        arrays = {key: np.empty(size) for key in ("start", "end", "rate")}
+        arrays: dict[str, Any] = {key: np.empty(size) for key in ("start", "end", "rate")}
         for key, array in arrays.items():
             read(f"{name}-{key}", array)
         return cls(**values, **arrays)
@@ -136,8 +138,8 @@ class Shots:
         rounds = _primes(min(int(steps / FEWEST_STEPS), _MOST_ROUNDS)) if snapshots else []
         # Each stop is a share of the period, and either a sample's number or minus a prime.
         stops = sorted([(j / count, j) for j in range(count)] + [(1 / k, -k) for k in rounds])
-        mean, sizes = np.zeros(self._core), _VANISHING * np.array(self._top_sizes())
-        squares, kept, returns = np.zeros_like(sizes), [], {}
+        mean, kept, returns = np.zeros(self._core), [], {}
+        squares = np.zeros((2, len(norms.names)))
         for share, number in stops:
             state = at(share * period).state(self._core)
             distances = norms.measure(state, start).changes
@@ -145,18 +147,17 @@ class Shots:
                 returns[-number] = distances
                 continue
             mean += state / count
-            squares += distances**2 / count
-            sizes = np.maximum(sizes, sizes_of(norms, state))
+            squares += np.square([distances, sizes_of(norms, state)]) / count
             kept += [state] if snapshots and number % between == 0 else []
         if normal is not None:
             period = self._crossing(at, start, normal, stops[-1][0] * period, period)
-        last, sizes = at(period), or_one(sizes.tolist())
-        end = last.state()
+        least = _VANISHING * np.array(self._top_sizes())
+        sizes, end = or_one(np.maximum(np.sqrt(squares[1]), least)), (last := at(period)).state()
 
         def length(of_fields: Vector) -> float:
             return float(np.linalg.norm(of_fields / sizes))
 
-        spread = np.sqrt(np.maximum(squares - norms.measure(mean, start).changes ** 2, 0))
+        spread = np.sqrt(np.maximum(squares[0] - norms.measure(mean, start).changes ** 2, 0))
         residual, amplitude = length(norms.measure(end, start).changes), length(spread)
         if not math.isfinite(residual + amplitude):
             raise BlownUp(NOT_FINITE)
@@ -188,6 +189,16 @@ class Shots:
             lapse += wait
             latest = max(latest, lapse)
         return lapse
+
+
+def require_closed(residual: float, goal: float) -> None:
+    """Of an orbit that was verified."""
+    if not residual <= SAME_PROBLEM * goal:
+        raise RunEnded(
+            Status.BAD_CHECKPOINT,
+            f"the orbit now has a residual of {residual:.1e}. The case has changed, or keeps state "
+            "of its own. Restore the case, or change --out.",
+        )
 
 
 def _primes(most: int) -> list[int]:

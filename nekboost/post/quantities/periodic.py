@@ -64,7 +64,7 @@ def periodic_of(
 
 
 def _forces(flow: Flow, walls: Walls, bodies: Sequence[dict[str, Any]]) -> dict[str, float]:
-    """Each body's coefficients, or else the force on it; with no body, that on the walls at rest."""
+    """Each body's coefficients, or else its force; with no body, that on the walls at rest."""
     row: dict[str, float] = {}
     for number, (body, known) in enumerate(zip(walls.bodies, bodies, strict=True), 1):
         own = known.get("reference", {})

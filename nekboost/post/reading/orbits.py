@@ -23,7 +23,8 @@ def run_of_orbit(path: Path) -> Run | None:
         places = [own for own in (path, path / "nekboost.out") if (own / records.SUMMARY).is_file()]
         if not (places and records.read_summary(out := places[0]).get("mean_flow")):
             return None
-        name = (index := orbits.read_orbit(out)) and Path(index["mean_flow"]).name
+        index = orbits.read_orbit(out)
+        name = Path(index["mean_flow"]).name if index else ""
     if not (index and name in [index["mean_flow"], *(own["file"] for own in index["snapshots"])]):
         return None
     summary = {"status": "converged", "orbit": index}
