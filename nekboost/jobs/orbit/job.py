@@ -215,7 +215,7 @@ class OrbitSearch(Saved):
         self.stage, self.margin = "try" if self.target.forced else "march", 1.0
         # The march gets its share of the steps, since it may only need more time.
         self.march.steps += (spent := self._spans.strides.step - self.began)
-        self.march.quiet_until = self.march.steps + spent * (self.attempts - 1)
+        self.march.quiet_until = self.march.steps + spent * (self.attempts > 1)
         self.plain_periods = 2**self.attempts
         where = f"the correction stalls at a residual of {best.residual:.1e}"
         if self.verified < math.inf:

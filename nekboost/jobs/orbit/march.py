@@ -20,9 +20,9 @@ _KICK = 0.01
 _RESOLUTION = 1e-3
 #: A return counts if it is not shorter than a period that was given by more than this factor.
 _LEEWAY = 1.5
-#: The first return's gap is below this share of its reach, and each next one's half as far, down
-#: to what a chaotic flow still reaches.
-_FIRST_CLOSENESS, _LEAST_CLOSENESS = 0.1, 0.03
+#: Its gap must be below this share of its reach. If one of a like period has led nowhere, it must
+#: be half as far as that, down to what a trail can tell.
+_CLOSE, _CLOSEST, _ALIKE = 0.1, 0.005, 0.15
 #: An oscillation below this share of the fields' size is the solver's noise.
 STEADY = 1e-6
 
@@ -35,7 +35,8 @@ class March(Saved):
     #: The largest that each field has been.
     top_sizes: Sequence[float] = ()
     was_disturbed: bool = False
-    closeness: float = _FIRST_CLOSENESS
+    #: The lapse of each return so far, and its gap over its reach.
+    tried: Sequence[Sequence[float]] = ()
     #: No return counts before this step.
     quiet_until: int = 0
 
@@ -69,9 +70,9 @@ class March(Saved):
             returns = (
                 trail.returns(shortest, STEADY * unit) if self.steps >= self.quiet_until else []
             )
-            if close := [own for own in returns if own.gap < self.closeness * own.reach]:
-                self.closeness = max(self.closeness / 2, _LEAST_CLOSENESS)
+            if close := [own for own in returns if own.gap < self._closeness(own) * own.reach]:
                 lapse, gap, reach = min(close, key=lambda own: abs(own.lapse - (hint or 0)))
+                self.tried = [*self.tried, (lapse, gap / reach)]
                 return Return(lapse, gap / unit, reach / unit)
             if trail.is_full and trail.recent_reach <= STEADY * unit:
                 self._disturb()
@@ -84,6 +85,10 @@ class March(Saved):
                 _RESOLUTION * trail.speed / unit, sizes.tolist()
             )
             self.advance(int(min(trail.spacing, self._patience - self.steps)), tolerances)
+
+    def _closeness(self, found: Return) -> float:
+        alike = [gap / 2 for lapse, gap in self.tried if abs(found.lapse / lapse - 1) < _ALIKE]
+        return max(min(alike, default=_CLOSE), _CLOSEST)
 
     def require_patience(self) -> None:
         if self.steps >= self._patience:

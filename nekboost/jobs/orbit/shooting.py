@@ -18,7 +18,7 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 
 #: The longest step, as a share of a free orbit's amplitude or of a forced flow's size.
-_FIRST_RADIUS = 0.5
+_RADIUS = 0.5
 #: A step is taken back if it leaves a residual so much worse, and above this share of the same.
 #: The next is shorter by the third.
 _WORSE, _NONLINEAR, _RETREAT = 3, 0.2, 4
@@ -31,7 +31,7 @@ _MISPREDICTION = 5
 
 
 class Shooting(Saved):
-    radius: float = _FIRST_RADIUS
+    radius: float = _RADIUS
     #: The residual that was last gained, and the shots since.
     mark: float = math.inf
     idle: int = 0
@@ -142,7 +142,7 @@ class Shooting(Saved):
     def _step(self, change: Vector) -> bool:
         """Returns whether the change is the cycle's least."""
         self._last, is_lowest = self._corrector.point, self._corrector.tell(change)
-        self.radius = min(2 * self.radius, _FIRST_RADIUS) if is_lowest else self.radius
+        self.radius = min(2 * self.radius, _RADIUS)
         if self._corrector.point_is != "base":
             self._shorten_step()
         return is_lowest
