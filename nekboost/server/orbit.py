@@ -189,8 +189,8 @@ class Orbit(Analysis):
         job, write = self._job, self.recorder.write_field
         assert job.portrait
         shot, whole = job.portrait.shot, self.session.layout.whole
-        count, first = len(job.portrait.snapshots), shot.time * job.target.forced
-        times = [first + shot.period * k / count for k in range(count)]
+        count = len(job.portrait.snapshots)
+        times = [shot.time + shot.period * k / count for k in range(count)]
         self._index = {
             "period": shot.period,
             "frequency": 1 / shot.period,

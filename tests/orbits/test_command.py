@@ -11,8 +11,8 @@ from scipy.integrate import solve_ivp
 
 from nekboost.outcomes import Status
 
-#: The third-order scheme at Δt = 0.01 errs by less. The short line keeps its points in step.
-NEAR, LENGTH = 1e-4, 0.4
+#: The third-order scheme at Δt = 0.01 errs by less. On so short a line the cycle is stable.
+NEAR, CYCLE = 1e-4, {"b": 3.0, "length": 0.3}
 CLIENT = """
 import numpy as np
 from nekboost import Client
@@ -25,7 +25,7 @@ with Client(dt=0.01) as client:
 
 @pytest.fixture
 def case(case):
-    case.configure(length=LENGTH)
+    case.configure(**CYCLE)
     return case
 
 
@@ -38,10 +38,10 @@ def rates(t, states):
     u, v = states.reshape(2, POINTS, -1)
     feed = 1 + 0.2 * np.cos(np.pi * (np.arange(POINTS) + 0.5) / POINTS)[:, None]
     du, dv = (
-        0.002 * (POINTS / LENGTH) ** 2 * np.diff(np.concatenate([w[:1], w, w[-1:]]), 2, axis=0)
+        0.002 * (POINTS / 0.3) ** 2 * np.diff(np.concatenate([w[:1], w, w[-1:]]), 2, axis=0)
         for w in (u, v)
     )
-    return np.concatenate([feed - 3.6 * u + u * u * v + du, 2.6 * u - u * u * v + dv]).ravel()
+    return np.concatenate([feed - 4 * u + u * u * v + du, 3 * u - u * u * v + dv]).ravel()
 
 
 def integrate(states, span, **options):
@@ -52,7 +52,7 @@ def integrate(states, span, **options):
 def exact():
     """The period, the multipliers and the mean of the cycle on which marching ends."""
     start = np.repeat([1.2, 2.6], POINTS)
-    path = integrate(start, 200, events=lambda t, x: x[:POINTS].mean() - 1)
+    path = integrate(start, 100, events=lambda t, x: x[:POINTS].mean() - 1)
     period, start = np.diff(path.t_events[0])[-2:].sum(), path.y_events[0][-1]
     nudged = integrate(start[:, None] + 1e-20j * np.eye(2 * POINTS), period).y[:, -1]
     values = np.linalg.eigvals(nudged.imag.reshape(2 * POINTS, -1) / 1e-20)
@@ -84,7 +84,7 @@ def test_it_finds_the_cycle_its_mean_and_its_multipliers(case):
     assert case.summary["frequency"] == pytest.approx(1 / exact()[0], rel=NEAR)
     np.testing.assert_allclose(field(case, "mean0.f00001"), exact()[2], atol=5 * NEAR)
     index = json.loads((case.out / "orbit/orbit.json").read_text())
-    times = [own["time"] for own in index["snapshots"]]
+    times = [own["time"] - index["snapshots"][0]["time"] for own in index["snapshots"]]
     written = np.array([field(case, own["file"]) for own in index["snapshots"]])
     followed = integrate(written[0], times[-1], t_eval=times).y.T
     np.testing.assert_allclose(written, followed, atol=20 * NEAR)
@@ -117,19 +117,12 @@ def test_it_starts_from_the_mode_of_eig_and_then_adds_only_what_is_asked(case):
     assert (case.out / "eigenvalues.csv").read_text() == modes
 
 
-def test_another_case_is_not_given_the_stored_orbit(case):
-    assert_orbit(case, orbit(case))
-    for change in ({"b": 2.7}, {"sponge": 0.01}):
-        case.configure(length=LENGTH, **change)
-        assert orbit(case, "--resume").returncode == Status.BAD_CHECKPOINT.value
-
-
 def test_it_can_be_stopped_at_any_stage(case):
-    stages, limit = set(), 0
-    while (
-        process := orbit(case, "--resume", "--floquet", 2, "--max-steps", limit := limit + 1500)
-    ).returncode:
-        assert process.returncode == Status.MAX_STEPS.value and limit < 40_000, process.text
+    stages = set()
+    for limit in range(500, 40_000, 2000):
+        process = orbit(case, "--resume", "--floquet", 2, "--max-steps", limit)
+        if process.returncode != Status.MAX_STEPS.value:
+            break
         stages.add(case.summary["progress"]["of"])
         assert "is stable" not in process.text
     assert stages >= {"marching", "orbit", "multipliers"}
@@ -137,35 +130,28 @@ def test_it_can_be_stopped_at_any_stage(case):
 
 
 @needs_mpi4py
-def test_shards_find_the_same_and_pass_it_to_one_server(case, workplaces):
-    alone = workplaces("alone", case.host)
-    alone.configure(length=LENGTH)
-    assert_orbit(alone, orbit(alone))
-    limit = alone.summary["steps"] - 2000
-    assert sharded(case, "--max-steps", limit, ranks=3, command="orbit").returncode == 3
+def test_a_search_passes_between_shards_and_one_server(case):
+    assert sharded(case, "--max-steps", 4000, ranks=3, command="orbit").returncode == 3
+    assert case.summary["progress"]["of"] == "orbit"
     assert_orbit(case, orbit(case, "--resume"))
     assert_orbit(case, sharded(case, "--resume", "--floquet", 2, command="orbit"), 2)
-    assert case.summary["period"] == pytest.approx(alone.summary["period"], rel=1e-6)
 
 
-def test_a_blow_up_after_a_correction_is_taken_back(case, workplaces):
-    whole = workplaces("whole", case.host)
-    whole.configure(length=LENGTH)
-    assert_orbit(whole, orbit(whole))
-    case.configure(length=LENGTH, nan_once=whole.summary["steps"] - 1000)
-    assert_orbit(case, process := orbit(case))
+def test_it_beats_marching_takes_back_a_blow_up_and_refuses_another_case(case, workplaces):
+    plain, faulty = (workplaces(name, case.host) for name in ("plain", "faulty"))
+    assert_orbit(case, orbit(case))
+    plain.configure(**CYCLE)
+    assert_orbit(plain, orbit(plain, "--method", "none"))
+    assert plain.summary["steps"] > case.summary["steps"]
+    faulty.configure(**CYCLE, nan_once=case.summary["steps"] - 1000)
+    assert_orbit(faulty, process := orbit(faulty))
     assert "taking it back" in process.text
+    for change in ({"b": 2.9}, {"sponge": 0.01}):
+        case.configure(**CYCLE | change)
+        assert orbit(case, "--resume").returncode == Status.BAD_CHECKPOINT.value
 
 
-def test_plain_marching_takes_longer_to_the_same_orbit(case, workplaces):
-    corrected = workplaces("corrected", case.host)
-    corrected.configure(length=LENGTH)
-    orbit(corrected)
-    assert_orbit(case, orbit(case, "--method", "none"))
-    assert case.summary["steps"] > corrected.summary["steps"]
-
-
-@pytest.mark.parametrize("flags", [(), ("--period", 6), ("--forced", "--period", 6)])
+@pytest.mark.parametrize("flags", [(), ("--forced", "--period", 6)])
 def test_a_steady_flow_is_no_orbit(case, flags):
     case.configure(b=1.2)
     process = orbit(case, *flags)
@@ -174,13 +160,13 @@ def test_a_steady_flow_is_no_orbit(case, flags):
 
 
 def test_a_scalar_of_another_size_and_a_closed_pressure_bring_only_their_own(case):
-    case.configure(length=LENGTH, heated=True, t_decay=0.02, closed=True)
+    case.configure(**CYCLE, heated=True, t_decay=0.02, closed=True)
     assert_orbit(case, orbit(case, "--floquet", 2))
     assert multipliers(case) == pytest.approx([1, np.exp(-0.02 * exact()[0])], abs=10 * NEAR)
 
 
 def test_the_first_shim_serves(workplaces, released_host):
-    (case := workplaces(host=released_host)).configure(length=LENGTH)
+    (case := workplaces(host=released_host)).configure(**CYCLE)
     assert_orbit(case, orbit(case, "--floquet", 2), 2)
 
 

@@ -20,6 +20,8 @@ from nekboost.state.saved import Saved
 _LEAST_FORCED_SCALE = 0.01
 #: The search ends after so many periods, and so many more for each multiplier.
 _MOST_PRODUCTS, _PER_MULTIPLIER = 100, 30
+#: A shift in time that one period changes by so much is no mode.
+_NO_SHIFT = 0.02
 _NO_MODE = np.empty(0, complex)
 
 
@@ -102,9 +104,16 @@ class Floquet(Saved):
         first = self._unit(self._random_start(linear) if self._is_forced else linear.rate)
         image = linear.product(first)
         expected = linear.product(first, -1) if self._is_forced else first
+        error = self._length(image - expected)
+        if not (self._is_forced or error < _NO_SHIFT):
+            raise RunEnded(
+                Status.STALLED,
+                f"the orbit stands, but its multiplier 1 is off by {error:.1g}, so no other can be "
+                "trusted. If the case depends on the time, start anew with --forced.",
+            )
         kernel.begin(first)
         kernel.tell(image)
-        self.error, self.draws = self._length(image - expected), int(self._is_forced)
+        self.error, self.draws = error, int(self._is_forced)
         if not self._is_forced:
             self.shift = float(kernel.projection[0, 0])
             kernel.lock(-1.0, np.zeros_like(first))

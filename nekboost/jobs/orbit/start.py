@@ -26,7 +26,9 @@ def near_hopf(norms: Scales, base: Vector, mode: Mode) -> tuple[Vector, float]:
         ends = [values.max(initial=-np.inf), -values.min(initial=np.inf), abs(shape).max(initial=0)]
         high, minus_low, peak = np.max(norms.shards.gather(ends), axis=0)
         strengths.append(peak / (high + minus_low) if high + minus_low else 0.0)
+    measures = norms.measure(base, None)
     # A fluid at rest has no range to compare with, but only what converging has left over.
-    strength = min((own for own in strengths if own > 1e-6 * strengths[-1]), default=1.0)
+    is_at_rest = norms.names[0] == "velocity" and measures.levels[0] < measures.sizes[0] / 2
+    strength = max(strengths[int(is_at_rest) :], default=0.0) or 1.0
     amplitude = _STRENGTH * math.sqrt(abs(mode.growth_rate) / abs(mode.eigenvalue)) / strength
     return base + amplitude * mode.vector.real, 2 * math.pi / mode.angular_frequency
