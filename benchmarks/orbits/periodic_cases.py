@@ -16,7 +16,9 @@ from string import Template
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
+from nekboost.nek.field import Field
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.field_writer import write_field
 from nekboost.nek.mesh import Curve, Mesh, block_corners, box_corners, box_mesh
@@ -137,14 +139,28 @@ def disturb(out: Path, field: Path, share: float) -> None:
 def strobe(out: Path, fields: tuple[Path, ...], before: float) -> None:
     mean = load_flow(out)
     seen = mean.mesh.coordinates[0] < before
-    states = np.array(
-        [own.velocity[:, seen].ravel() for own in snapshots(mean, orbit_of(mean) or {})]
+
+    def values(field: Field) -> NDArray[np.float64]:
+        parts = [own for own in (field.velocity, field.temperature) if own is not None]
+        sizes = [np.std(own) for own in (mean.velocity, mean.temperature) if own is not None]
+        return np.hstack([(p[..., seen] / s).ravel() for p, s in zip(parts, sizes, strict=True)])
+
+    states = [values(own.stored) for own in snapshots(mean, orbit_of(mean) or {})]
+    series, turns = (
+        np.fft.fft(states, axis=0, norm="forward"),
+        np.fft.fftfreq(len(states), 1 / len(states)),
     )
-    spectrum = np.fft.rfft(states, axis=0)
-    along = np.fft.irfft(1j * np.arange(len(spectrum))[:, None] * spectrum, axis=0)[0]
-    changes = np.diff([np.asarray(read_field(f).velocity)[:, seen].ravel() for f in fields], axis=0)
-    # A shift along the orbit neither grows nor decays.
-    changes -= np.outer(changes @ along, along) / (along @ along)
+
+    def departure(state: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From the nearest point of the orbit: a shift along it neither grows nor decays."""
+        phase = 0.0
+        for _ in range(30):
+            waves = np.exp(1j * turns * phase)
+            gap, along = state - (waves @ series).real, (1j * turns * waves @ series).real
+            phase += gap @ along / (along @ along)
+        return np.asarray(gap)
+
+    changes = np.diff([departure(values(read_field(field))) for field in fields], axis=0)
     for number, (earlier, later) in enumerate(zip(changes, changes[1:], strict=False), 3):
         click.echo(f"field {number}: {later @ earlier / (earlier @ earlier):.5f}")
 

@@ -166,7 +166,9 @@ class Orbit(Analysis):
         job = self._job
         try:
             if self.stored:
-                job.reconsider(len(self._index.get("snapshots", ())))
+                # A run may have ended between finding a better orbit and writing it.
+                is_written = job.shot and job.shot.residual == self._index.get("residual")
+                job.reconsider(len(self._index["snapshots"]) if is_written else 0)
             orbit = job.run()
             if job.portrait:
                 self._publish_orbit()
@@ -229,7 +231,7 @@ class Orbit(Analysis):
         try:
             search.run(self._job.goal(orbit))
         except RunEnded as early:
-            if early.status.orderly:
+            if early.status.orderly and search.error is not None:
                 self._publish_multipliers(search, orbit.period)
             raise
         self._publish_multipliers(search, orbit.period)
@@ -238,9 +240,10 @@ class Orbit(Analysis):
     def _publish_multipliers(self, search: Floquet, period: float) -> None:
         multipliers, rows = search.multipliers(), []
         self.recorder.drop_fields("mode_re", "mode_im")
-        with_modes = all(own.converged for own in multipliers)
         for number, own in enumerate(multipliers, 1):
-            parts = {"mode_re": own.vector.real, "mode_im": own.vector.imag} if with_modes else {}
+            parts = (
+                {"mode_re": own.vector.real, "mode_im": own.vector.imag} if own.converged else {}
+            )
             files = {s: self.recorder.write_field(v.copy(), s, number) for s, v in parts.items()}
             rows.append(own.to_json(period) | {"files": files})
         self._index = self._index | {"multipliers": rows, "verdict": verdict(multipliers)}

@@ -86,6 +86,14 @@ def test_an_orbit_run_several_times_is_cut_to_one(rounds):
     assert forced.period == pytest.approx(np.pi)
 
 
+def test_a_flow_that_lingers_at_its_start_has_not_returned():
+    def rates(t, z):
+        return (1 - abs(z) ** 2) * z + 1j * z * (1.0005 - z.real / abs(z))
+
+    found = find(rates, [np.exp(-0.001j)], 0.1, period=198, tol=1e-7)
+    assert found.period == pytest.approx(2 * np.pi / (1.0005**2 - 1) ** 0.5, rel=1e-3)
+
+
 def test_a_complex_state_that_starts_at_its_unstable_rest_keeps_its_shape():
     found = find(lambda t, z: (0.5 + 2j - abs(z) ** 2 * (1 + 1j)) * z, np.zeros((1, 1)), 0.05)
     assert found.period == pytest.approx(2 * np.pi / 1.5, rel=1e-5)

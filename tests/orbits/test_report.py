@@ -14,7 +14,7 @@ PERIOD = 8.0
 
 
 def run_with_orbit(folder, count):
-    """On the unit circle, the pressure -x - y sin(ωt + 0.1) gives the force π (1, sin(ωt + 0.1))."""
+    """On the unit circle, p = -x - y sin(ωt + 0.1) gives the force π (1, sin(ωt + 0.1))."""
     out, base = folder / "nekboost.out", shapes.bubble_field()
     (out / "orbit").mkdir(parents=True)
     write_field(out / "orbit/mean0.f00001", base)

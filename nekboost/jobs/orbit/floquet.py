@@ -22,7 +22,6 @@ _LEAST_FORCED_SCALE = 0.01
 _MOST_PRODUCTS, _PER_MULTIPLIER = 100, 30
 #: A shift in time that one period changes by so much is no mode.
 _NO_SHIFT = 0.02
-_NO_MODE = np.empty(0, complex)
 
 
 class Floquet(Saved):
@@ -146,7 +145,7 @@ class Floquet(Saved):
         is_enough = len(leading) >= self._wanted or self.is_complete
         return is_enough and all(map(self._has_converged, leading))
 
-    def multipliers(self, with_modes: bool = True) -> list[Multiplier]:
+    def multipliers(self) -> list[Multiplier]:
         """As far as they are known, by falling modulus."""
         if self.error is None:
             return []
@@ -155,11 +154,11 @@ class Floquet(Saved):
             condition = float(np.linalg.norm(kernel.sensitivity(ritz)))
             error = max(self.error, disturbance(self._trajectories)) * max(abs(ritz.value), 1.0)
             uncertainty = condition * (ritz.residual + error)
-            mode = upright(kernel.combine(ritz), self._weights, shards) if with_modes else _NO_MODE
+            mode = upright(kernel.combine(ritz), self._weights, shards)
             converged = self._has_converged(ritz)
             found.append(Multiplier(ritz.value, ritz.residual, uncertainty, converged, False, mode))
         if self.shift is not None:
-            mode = self._unit(self._orbit.rate).astype(complex) if with_modes else _NO_MODE
+            mode = self._unit(self._orbit.rate).astype(complex)
             found.append(Multiplier(complex(self.shift), self.error, self.error, True, True, mode))
         return sorted(found, key=lambda own: -abs(own.value))
 

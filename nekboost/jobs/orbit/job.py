@@ -133,12 +133,11 @@ class OrbitSearch(Saved):
         assert shot
         goal = self.goal(shot)
         with plain_steps():
-            require_closed(
-                self._shots.over(shot.start, shot.time, shot.period, goal / 10).residual, goal
-            )
+            again = self._shots.over(shot.start, shot.time, shot.period, goal / 10)
+        require_closed(again.residual, goal)
 
     def give_new_chance(self) -> None:
-        self.reset(keep=["stage", "period", "resolution", "began", "margin"])
+        self.reset(keep=["stage", "period", "resolution", "began"])
         self.march.reset(keep=["time", "top_sizes"])
 
     @property
@@ -218,12 +217,14 @@ class OrbitSearch(Saved):
         self.march.quiet_until = self.march.steps + spent * (self.attempts > 1)
         self.plain_periods = 2**self.attempts
         where = f"the correction stalls at a residual of {best.residual:.1e}"
-        if self.verified < math.inf:
-            raise self._unverified(best)
-        if best.residual < CLOSED * best.amplitude and best.amplitude > self._least_amplitude:
-            raise RunEnded(
-                Status.STALLED,
-                f"{where}, which may be the solver's noise. Raise --tol above that.",
+        is_near = best.residual < CLOSED * best.amplitude and best.amplitude > self._least_amplitude
+        if is_near or self.verified < math.inf:
+            self._try_from(best, best.period)
+            noise = f"{where}, which may be the solver's noise. Raise --tol above that."
+            raise (
+                self._unverified(best)
+                if self.verified < math.inf
+                else RunEnded(Status.STALLED, noise)
             )
         if self.target.forced and self.attempts >= _MOST_ATTEMPTS:
             raise RunEnded(Status.STALLED, f"no orbit was found: {where}. Start nearer to it.")
@@ -242,7 +243,10 @@ class OrbitSearch(Saved):
         if shot.residual > self.goal(shot):
             return self._after_failed_check(before, shot)
         same = max(_SAME_ROUND * shot.amplitude, _AMPLIFIED * shot.residual)
-        if rounds := [k for k, gap in portrait.returns.items() if gap < same]:
+        # A flow that lingers near its start has not come back to it.
+        if rounds := [
+            k for k, (gap, reach) in portrait.returns.items() if gap < min(same, reach / 10)
+        ]:
             return self._shorten(shot, rounds[0])
         if shot.interpolation_error > _SMOOTH * shot.amplitude:
             raise self._too_coarse(shot.period)
@@ -267,16 +271,19 @@ class OrbitSearch(Saved):
         return RunEnded(
             Status.STALLED,
             f"no orbit was found: one period closes within {before.residual:.1e}, but the next "
-            f"only within {self.verified:.1e}. {cause}. Let a start-up ramp pass with --start; "
-            "for a very unstable orbit, raise --tol.",
+            f"only within {self.verified:.1e}. {cause}. After a ramp in time, start anew with "
+            "--start; for a very unstable orbit, raise --tol.",
         )
 
     def _shorten(self, shot: Shot, rounds: int) -> None:
         self._log.note(f"that is {rounds} rounds of an orbit of period {shot.period / rounds:.8g}")
         self._shooting.release()
-        self.march.move_to(shot.start, shot.time)
-        self.stage, self.period, self.plain_periods = "try", shot.period / rounds, 0
+        self._try_from(shot, shot.period / rounds)
         self.margin, self.verified = 1.0, math.inf
+
+    def _try_from(self, shot: Shot, period: float) -> None:
+        self.march.move_to(shot.start, shot.time)
+        self.stage, self.period, self.plain_periods = "try", period, 0
 
     def _noted(self, shot: Shot) -> Shot:
         self._log.add_row(shot.residual, period=shot.period, amplitude=shot.amplitude)

@@ -20,8 +20,6 @@ from nekboost.state.scales import Scales, or_one
 _FEW, _MANY = 7, 256
 #: A field that dies away is judged against this share of what it was.
 _VANISHING = 1e-3
-#: It is tested for up to so many rounds of a shorter orbit.
-_MOST_ROUNDS = 50
 #: An orbit has fewer steps than this only if they are too long for it.
 FEWEST_STEPS = POINTS
 #: The search for the return: its longest step and its end, in periods guessed, and its most tries.
@@ -73,8 +71,8 @@ class Portrait:
     #: At equal times, from the start.
     snapshots: list[Vector]
     mean: Vector
-    #: For each prime k, how far from its start it is after the period over k.
-    returns: dict[int, float]
+    #: For each prime k: how far from its start it is after the period over k, and has been by then.
+    returns: dict[int, tuple[float, float]]
 
 
 class Shots:
@@ -94,9 +92,8 @@ class Shots:
         self, normal: Vector | None, start: Vector, time: float, guess: float, resolution: float
     ) -> Shot:
         """Until it is back in the plane through its start; across its own way there, if None."""
-        return self._take(
-            start, time, guess, resolution, 0, _OWN if normal is None else normal
-        ).shot
+        normal = _OWN if normal is None else normal
+        return self._take(start, time, guess, resolution, 0, normal).shot
 
     def portrait(
         self, start: Vector, time: float, period: float, resolution: float, snapshots: int
@@ -135,16 +132,17 @@ class Shots:
         norms, steps = self._norms, period / self._trajectories.spans.dt
         between = math.ceil(min(steps, _MANY) / snapshots) if snapshots else 1
         count = between * snapshots or _FEW
-        rounds = _primes(min(int(steps / FEWEST_STEPS), _MOST_ROUNDS)) if snapshots else []
+        rounds = _primes(int(steps / FEWEST_STEPS)) if snapshots else []
         # Each stop is a share of the period, and either a sample's number or minus a prime.
         stops = sorted([(j / count, j) for j in range(count)] + [(1 / k, -k) for k in rounds])
         mean, kept, returns = np.zeros(self._core), [], {}
-        squares = np.zeros((2, len(norms.names)))
+        squares, farthest = np.zeros((2, len(norms.names))), np.zeros(len(norms.names))
         for share, number in stops:
             state = at(share * period).state(self._core)
             distances = norms.measure(state, start).changes
+            farthest = np.maximum(farthest, distances)
             if number < 0:
-                returns[-number] = distances
+                returns[-number] = distances, farthest
                 continue
             mean += state / count
             squares += np.square([distances, sizes_of(norms, state)]) / count
@@ -164,7 +162,8 @@ class Shots:
         error = length(norms.measure(last.error(self._core), None).levels)
         figures = period, time, sizes.tolist(), residual, amplitude, error
         shot = Shot(*figures, start, end, last.rate())
-        return Portrait(shot, kept, mean, {k: length(own) for k, own in returns.items()})
+        lengths = {k: (length(gap), length(reach)) for k, (gap, reach) in returns.items()}
+        return Portrait(shot, kept, mean, lengths)
 
     def _crossing(
         self, at: Trajectory, start: Vector, normal: Vector, lapse: float, guess: float
@@ -183,9 +182,9 @@ class Shots:
                     break
                 wait = math.inf  # That was another part of the orbit.
             if wait > dt:
-                wait = min(
-                    wait / 2, _LONGEST_WAIT * guess, max((guess - lapse) / 2, dt, lapse - guess)
-                )
+                # Nor may it pass over a quick return, which is most likely near the guess.
+                near_guess = max((guess - lapse) / 2, dt, lapse - guess)
+                wait = min(wait / 2, _LONGEST_WAIT * guess, near_guess)
             lapse += wait
             latest = max(latest, lapse)
         return lapse
@@ -202,4 +201,6 @@ def require_closed(residual: float, goal: float) -> None:
 
 
 def _primes(most: int) -> list[int]:
-    return [k for k in range(2, most + 1) if all(k % factor for factor in range(2, k))]
+    return [
+        k for k in range(2, most + 1) if all(k % factor for factor in range(2, math.isqrt(k) + 1))
+    ]
