@@ -40,9 +40,24 @@ def write_branch(out: Path, branch: Mapping[str, Any]) -> None:
         row = {name: point[name] for name in ("parameter", "residual", "steps", "kinetic_energy")}
         leading = (point["modes"] or [{}])[0]
         row |= {name: leading.get(name) for name in ("growth_rate", "angular_frequency")}
-        rows.append(row | {"field": point["field"], "fold": int(point["fold"] is not None)})
+        row |= {"field": point["field"], "fold": int(point["fold"] is not None)}
+        rows.append(row | {"branch": point.get("branch", 1), "unstable": point.get("unstable")})
     _write_index(out / BRANCH / BRANCH_INDEX, branch)
     _write_table(out / BRANCH_TABLE, rows)
+
+
+def write_shown(out: Path, branch: Mapping[str, Any]) -> Path:
+    """The numbers behind a diagram's figure."""
+    rows = (
+        {
+            "branch": point.get("branch", 1),
+            "parameter": point["parameter"],
+            branch["label"]: point["value"],
+        }
+        for point in branch["points"]
+    )
+    _write_table(path := out / BRANCH / f"{branch['quantity']}.csv", rows)
+    return path
 
 
 def read_branch(out: Path) -> dict[str, Any] | None:
