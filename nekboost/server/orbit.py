@@ -63,7 +63,11 @@ class Orbit(Analysis):
         if self._options["forced"] and not self._options["period"]:
             raise NekboostError("--forced needs the period of the forcing. Give it with --period.")
         self._index = self.stored.values["index"] if self.stored else {}
-        self.base_figures = {"base_flow": self.base_figures.get("base_flow")}
+        if not self.stored:
+            # The summary's steps and residual will be the orbit's.
+            known = self.base_figures
+            own = {name: known[name] for name in ("steps", "residual") if name in known}
+            self.base_figures = {"base_flow": known.get("base_flow"), "of_base_flow": own}
         return settings
 
     def _require_solver(self, steady: Checkpoint | None) -> None:

@@ -103,8 +103,9 @@ def test_it_finds_the_cycle_its_mean_and_its_multipliers(case):
 def test_it_starts_from_the_mode_of_eig_and_then_adds_only_what_is_asked(case):
     assert case.run(command="eig").returncode == 0
     base, modes = case.summary["base_flow"], (case.out / "eigenvalues.csv").read_text()
-    process = orbit(case)
-    assert_orbit(case, process)
+    residual = case.summary["residual"]
+    assert_orbit(case, process := orbit(case))
+    assert case.summary["of_base_flow"]["residual"] == residual
     assert "its mode 1" in process.text and case.summary["base_flow"] == base
     period, steps = case.summary["period"], case.summary["orbit_steps"]
     assert "--resume" in orbit(case).text
