@@ -94,6 +94,12 @@ def test_a_flow_that_lingers_at_its_start_has_not_returned():
     assert found.period == pytest.approx(2 * np.pi / (1.0005**2 - 1) ** 0.5, rel=1e-3)
 
 
+def test_a_scheme_that_rings_at_first_is_marched_past():
+    step = sweep.runge_kutta(sweep.van_der_pol(1.0), 0.01)
+    found = orbit(lambda x: np.append(step(x[:2]), -0.99 * x[2]), [0.1, 0, 5], dt=0.01)
+    assert found.period == pytest.approx(6.66329, abs=1e-4) and found.steps < 12_000
+
+
 def test_a_complex_state_that_starts_at_its_unstable_rest_keeps_its_shape():
     found = find(lambda t, z: (0.5 + 2j - abs(z) ** 2 * (1 + 1j)) * z, np.zeros((1, 1)), 0.05)
     assert found.period == pytest.approx(2 * np.pi / 1.5, rel=1e-5)

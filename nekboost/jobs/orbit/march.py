@@ -63,13 +63,14 @@ class March(Saved):
                 trail = Trail(self._norms, sizes)
             trail.add(self.time, self.state)
             # The trail keeps the unit in which it began.
-            unit, shortest = (
-                sizes[0] / trail.sizes[0],
-                max(FEWEST_STEPS * dt, (hint or 0) / _LEEWAY),
+            unit = sizes[0] / trail.sizes[0]
+            returns = trail.returns(STEADY * unit) if self.steps >= self.quiet_until else []
+            # A scheme that rings after its start repeats within a few steps, and their multiples.
+            rings = any(
+                own.lapse < FEWEST_STEPS * dt and own.gap < own.reach / 2 for own in returns
             )
-            returns = (
-                trail.returns(shortest, STEADY * unit) if self.steps >= self.quiet_until else []
-            )
+            shortest = max(FEWEST_STEPS * dt, (hint or 0) / _LEEWAY)
+            returns = [own for own in returns if own.lapse >= shortest and not rings]
             if close := [own for own in returns if own.gap < self._closeness(own) * own.reach]:
                 lapse, gap, reach = min(close, key=lambda own: abs(own.lapse - (hint or 0)))
                 self.tried = [*self.tried, (lapse, gap / reach)]
@@ -95,8 +96,8 @@ class March(Saved):
             raise RunEnded(
                 Status.STALLED,
                 f"no orbit was found in {self.steps} steps. The flow may drift, or have several "
-                "frequencies, or be chaotic. Start nearer to the orbit and give --period, or "
-                "raise --patience.",
+                "frequencies, or be chaotic, or too fast for its time step. Start nearer to the "
+                "orbit and give --period, or raise --patience.",
             )
 
     def _disturb(self) -> None:

@@ -67,7 +67,7 @@ class Trail:
         self._times = np.append(self._times, time)
         self._sketches = np.vstack([self._sketches, self._shards.sum(sketch)])
 
-    def returns(self, least_lapse: float, least_reach: float) -> list[Return]:
+    def returns(self, least_reach: float) -> list[Return]:
         """Each earlier pass that was nearer to here than before and after it, the latest first."""
         offsets, lapses = (
             self._sketches[::-1] - self._sketches[-1],
@@ -76,7 +76,7 @@ class Trail:
         distances = np.linalg.norm(offsets, axis=1)
         reaches, inner = np.maximum.accumulate(distances), distances[1:-1]
         found = []
-        counts = (lapses >= least_lapse) & (reaches > least_reach)
+        counts = reaches > least_reach
         for k in 1 + np.flatnonzero(
             (inner < distances[:-2]) & (inner <= distances[2:]) & counts[1:-1]
         ):
