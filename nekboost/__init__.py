@@ -5,6 +5,7 @@ from nekboost.errors import NekboostError
 from nekboost.functions.branches import Diagram, branch, onset
 from nekboost.functions.gains import Amplification, growth, resolvent
 from nekboost.functions.modes import Spectrum, eigenmodes
+from nekboost.functions.orbits import Orbit, orbit
 from nekboost.version import __version__
 from nekboost.wire.client import Client
 
@@ -15,6 +16,7 @@ __all__ = [
     "Diagram",
     "NekboostError",
     "NonFiniteResidual",
+    "Orbit",
     "Result",
     "Spectrum",
     "__version__",
@@ -22,6 +24,7 @@ __all__ = [
     "eigenmodes",
     "growth",
     "onset",
+    "orbit",
     "resolvent",
     "solve",
 ]

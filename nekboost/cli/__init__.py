@@ -21,6 +21,7 @@ _COMMANDS = (
     "branch",
     "onset",
     "neutral",
+    "orbit",
     "status",
     "plot",
     "post",

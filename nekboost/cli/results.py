@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nekboost.cli.gain_rows import budget_rows, gain_rows
+from nekboost.cli.orbit_results import multiplier_rows, orbit_lines
 from nekboost.cli.wavenumber import curve_rows
 from nekboost.quantities import origin_of
 
@@ -28,7 +29,9 @@ def result_lines(summary: dict[str, Any]) -> list[str]:
     rows += gain_rows(summary)
     rows += curve_rows(summary)
     verdict = summary.get("verdict")
-    return [*_table(rows), *_table(budget_rows(summary)), *([verdict] if verdict else [])]
+    rows += multiplier_rows(summary)
+    lines = orbit_lines(summary) if summary.get("period") else []
+    return [*lines, *_table(rows), *_table(budget_rows(summary)), *([verdict] if verdict else [])]
 
 
 def _mode_row(number: int, mode: dict[str, Any]) -> dict[str, str]:

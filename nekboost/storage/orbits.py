@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nekboost.storage.tables import _read_index, _write_index, _write_table
+from nekboost.storage.tables import read_index, write_index, write_table
 
 ORBIT, MULTIPLIERS, ORBIT_INDEX = "orbit", "multipliers.csv", "orbit.json"
 _COLUMNS = (
@@ -20,16 +20,16 @@ _COLUMNS = (
 
 
 def write_orbit(out: Path, orbit: Mapping[str, Any]) -> None:
-    _write_index(out / ORBIT / ORBIT_INDEX, orbit)
+    write_index(out / ORBIT / ORBIT_INDEX, orbit)
     rows = [
         {name: row[name] for name in _COLUMNS} | {"converged": int(row["converged"])}
         for row in orbit["multipliers"]
     ]
     if rows:
-        _write_table(out / MULTIPLIERS, rows)
+        write_table(out / MULTIPLIERS, rows)
     else:
         (out / MULTIPLIERS).unlink(missing_ok=True)
 
 
 def read_orbit(out: Path) -> dict[str, Any] | None:
-    return _read_index(out / ORBIT / ORBIT_INDEX)
+    return read_index(out / ORBIT / ORBIT_INDEX)

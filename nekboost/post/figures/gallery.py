@@ -11,6 +11,7 @@ from nekboost.errors import NekboostError
 from nekboost.post.figures import along_walls, curves, planes
 from nekboost.post.figures.gains import gain_recipes
 from nekboost.post.figures.modes import mode_recipes
+from nekboost.post.figures.periodic import periodic_recipes
 from nekboost.post.figures.style import RC, Picture, save
 from nekboost.post.figures.view import View, choose_view
 from nekboost.post.figures.vortices import vortices_picture
@@ -56,6 +57,8 @@ def _recipes(
             analysis.quantities["notes"].append(
                 f"The run's {HISTORY} is missing or damaged, so its figure is left out."
             )
+    if analysis.periodic:
+        recipes |= periodic_recipes(analysis.periodic)
     recipes["velocity"] = lambda: planes.velocity_picture(sampled())
     recipes["vorticity"] = lambda: planes.vorticity_picture(sampled())
     # A uniform field has only the solver's noise to show.

@@ -10,6 +10,7 @@ import numpy as np
 from nekboost.post.quantities.forces import body_forces, moving_wall_loads, wall_loads
 from nekboost.post.quantities.gains import amplification_of
 from nekboost.post.quantities.heat import heat_transfer
+from nekboost.post.quantities.periodic import Periodic, periodic_of
 from nekboost.post.quantities.profiles import centre_lines, velocity_profiles
 from nekboost.post.quantities.recirculation import recirculation_length
 from nekboost.post.quantities.region import active_stretch
@@ -23,6 +24,7 @@ from nekboost.post.quantities.wall_lines import WallLine, line_table, wall_lines
 from nekboost.post.quantities.walls import Body, Walls, find_walls
 from nekboost.post.reading.flow import Flow
 from nekboost.post.reading.loading import require_positive
+from nekboost.post.reading.orbits import orbit_of
 from nekboost.version import __version__
 
 REPORT_VERSION = 1
@@ -48,6 +50,7 @@ class Analysis:
     moving_lines: Sequence[WallLine] = ()
     stretch: tuple[float, float] | None = None  # the range of x in which something happens
     stability: Stability | None = None
+    periodic: Periodic | None = None
 
     @property
     def body(self) -> Body | None:
@@ -94,6 +97,7 @@ def analyse(
     if roughness or (roughness is None and is_roughness(flow, walls)):
         plate = analyse_roughness(flow, walls, speed)
     stability = stability_of(flow, notes)
+    periodic = periodic_of(flow, walls, bodies, reference_length, notes)
     quantities = {
         "format": "nekboost-report",
         "version": REPORT_VERSION,
@@ -115,6 +119,7 @@ def analyse(
         **({"roughness": plate.quantities} if plate else {}),
         **({"stability": stability.quantities} if stability else {}),
         **amplification_of(flow, notes),
+        **({"orbit": periodic.quantities} if periodic else {}),
         "notes": list(dict.fromkeys(notes)),
     }
     tables = {"profiles": velocity_profiles(flow, walls, centre, stretch)}
@@ -123,6 +128,8 @@ def analyse(
         tables["centre_lines"] = centre_lines(flow, centre)
     if heat and heat.table:
         tables["wall_heat"] = heat.table
+    if periodic and periodic.forces:
+        tables["forces"] = periodic.forces
     return Analysis(
         flow,
         plain(quantities),
@@ -137,6 +144,7 @@ def analyse(
         moving,
         stretch,
         stability,
+        periodic,
     )
 
 
@@ -208,7 +216,7 @@ def _caveats(flow: Flow, volume: VolumeFields) -> list[str]:
         )
     if flow.field.pressure is None:
         notes.append("The field holds no pressure, so pressure and total forces are left out.")
-    fitted, misfit = balancing_viscosity(flow) or (0.0, 1.0)
+    fitted, misfit = (not orbit_of(flow) and balancing_viscosity(flow)) or (0.0, 1.0)
     if fitted > 0 and misfit < 0.1 and not math.isclose(fitted, viscosity or 0, rel_tol=0.05):
         instead = f", not {1 / viscosity:.4g}. Check --re" if viscosity else ""
         notes.append(f"The field fits the steady equations at Re ≈ {1 / fitted:.3g}{instead}.")

@@ -66,7 +66,7 @@ def run_in(folder: Path) -> Run:
         )
     # Not by the status, which may be that of the modes or the branch that followed.
     converged = bool(summary.get("base_flow"))
-    return Run(folder, field, converged, summary)
+    return Run(folder, field, converged, summary | summary.get("of_base_flow", {}))
 
 
 def run_that_wrote(field: Path) -> Run | None:

@@ -15,6 +15,7 @@ from nekboost.post.reading import case_files
 from nekboost.post.reading.case_files import Run
 from nekboost.post.reading.flow import Flow
 from nekboost.post.reading.fluid import Fluid, read_fluid
+from nekboost.post.reading.orbits import run_of_orbit
 
 
 def load_flow(
@@ -56,6 +57,8 @@ def locate_field(source: str | Path) -> tuple[Path, Run | None]:
     path = Path(source)
     if path.name == "summary.json" and path.is_file():
         path = path.parent
+    if run := run_of_orbit(path):
+        return run.field, run
     if path.is_dir():
         run = case_files.run_in(path)
         return run.field, run
@@ -126,6 +129,7 @@ def _fluid(
     if recorded is not None:
         density = solver.get("density") or fluid.density
         source = "its point of the branch" if run and run.is_point else "summary.json"
+        source = "orbit.json" if run and "orbit" in run.summary else source
         fluid = replace(fluid, viscosity=recorded, density=density, source=source)
         fluid = replace(fluid, conductivity=solver.get("conductivity") or fluid.conductivity)
     if re is not None:

@@ -33,7 +33,8 @@ def html_report(report: dict[str, Any], pictures: Iterable[tuple[Path, str]]) ->
     """`pictures` are PNG files with their captions."""
     name = escape(Path(report["field"]["path"] or "flow").name)
     notes = list(report["notes"])
-    parts = [f"<h1>{'Base flow' if report['converged'] else 'Flow'} report: {name}</h1>"]
+    kind = "Periodic flow" if "orbit" in report else "Base flow" if report["converged"] else "Flow"
+    parts = [f"<h1>{kind} report: {name}</h1>"]
     if report["converged"] is False:
         parts.append(f'<p class="unconverged" role="alert">{escape(notes.pop(0))}</p>')
     if notes:

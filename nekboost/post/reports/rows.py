@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from nekboost.post.reports.gain_rows import gain_sections
+from nekboost.post.reports.orbit_rows import orbit_rows
 from nekboost.post.reports.wave_rows import wave_rows
 from nekboost.quantities import format_eigenvalue
 
@@ -195,6 +196,8 @@ def roughness_rows(roughness: dict[str, Any]) -> list[Row]:
 def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
     bodies = report["bodies"]
     found = [("Input", setup_rows(report))]
+    if "orbit" in report:
+        found.append(("Periodic flow", orbit_rows(report["orbit"])))
     if "stability" in report:
         found.append(("Stability", stability_rows(report)))
     found += gain_sections(report, position)
