@@ -65,4 +65,4 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="nekboost")
 def main() -> None:
-    """Find the base flow of a Nek5000 case, stable or not, and its modes and its branch."""
+    """Find the base flow of a Nek5000 case, stable or not, and study its stability."""
