@@ -63,10 +63,13 @@ c     longer tells whether its time step is fixed.
       if (istep.eq.0) able = trim(able)//',"endless","stokes"'
       if (nekboost_jacobian_obstacle().eq.' ')
      $   able = trim(able)//',"jacobian","waves"'
+      if (nekboost_jacobian_obstacle().eq.'3d')
+     $   able = trim(able)//',"coefficients"'
       call nb_put('capabilities','['//trim(able)//']')
       call nb_put_text('adjoint_obstacle',nekboost_adjoint_obstacle())
       call nb_put_text('jacobian_obstacle',nekboost_jacobian_obstacle())
       call nekboost_describe_constraints
+      if (if3d) call nekboost_describe_operators
       call nb_put_real('heat_capacity',merge(cpfld(2,2),1.,ifheat))
       call nb_put_real('cfl_target',nb_case_cfl)
       call nb_put_real('velocity_tolerance',param(22))

@@ -3,13 +3,13 @@ c     Why the elements' blocks would not give the Jacobian, or blanks.
       character(12) obstacle
 
       obstacle = ' '
+      if (if3d) obstacle = '3d'
 c     Their vectors turn from one periodic face to the other.
       if (ifcyclic) obstacle = 'cyclic'
 c     Nek5000 then joins elements within the advection term.
       if (param(86).ne.0) obstacle = 'skew'
 c     An element needs inner points to carry its pressure.
       if (lx1.lt.4) obstacle = 'order'
-      if (if3d) obstacle = '3d'
       end
 c-----------------------------------------------------------------------
       subroutine nekboost_describe_constraints
@@ -63,6 +63,8 @@ c     that a step or a userchk could read.
      $      call nekboost_send_columns(increments)
          if (nb_ordered(nb_waves))
      $      call nekboost_send_wave_terms(increments)
+         if (nb_ordered(nb_coefficients))
+     $      call nekboost_send_coefficients(increments)
          call nekboost_swap_core(nb_asked)
          deallocate(nb_asked)
          ifchar = oifs

@@ -37,6 +37,7 @@ c     The wire format is in docs/protocol.md. Licence: BSD-3-Clause.
 #include "residual.F"
 #include "jacobian.F"
 #include "waves.F"
+#include "coefficients.F"
 #include "caches.F"
 #include "adopt.F"
 #include "field.F"

@@ -7,8 +7,9 @@ c     Flags of an order.
      $ , nb_flatten = 32, nb_renew = 64, nb_endless = 128
      $ , nb_stokes = 256, nb_set = 512, nb_adjoint = 1024
      $ , nb_as_scalar = 2048, nb_numbering = 4096, nb_residual = 8192
-     $ , nb_columns = 16384, nb_waves = 32768
+     $ , nb_columns = 16384, nb_waves = 32768, nb_coefficients = 65536
      $ , nb_about_state = nb_residual + nb_columns + nb_waves
+     $                  + nb_coefficients
      $ , nb_question = nb_numbering + nb_about_state
 c     Flags of a report.
       integer, parameter :: nb_has_state = 1, nb_last_step = 2

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from nekboost.jacobian.blocks import Blocks, Numbering
+from nekboost.jacobian.blocks import Numbering, StoredBlocks
 
 
 def staggered(across=4, up=3, closed=True, seed=0):
@@ -37,7 +37,7 @@ def staggered(across=4, up=3, closed=True, seed=0):
     jacobian[:, 10:12, :10], jacobian[:, :10, 10:12] = divergence, divergence.transpose(0, 2, 1)
     jacobian[:, 10:12, 12:] = jacobian[:, 12:, 10:12] = 1
     mass[:, :10] = rng.uniform(0.5, 1.5, (cells, 10))
-    return Blocks(Numbering(numbers, len(known), 10, 2, int(closed)), jacobian, mass)
+    return StoredBlocks(Numbering(numbers, len(known), 10, 2, int(closed)), jacobian, mass)
 
 
 def oscillators(values):
@@ -49,7 +49,9 @@ def oscillators(values):
         skew = np.eye(2) + 0.3 * rng.standard_normal((2, 2))
         jacobian.append(skew @ [[a, b], [-b, a if b else -50]] @ np.linalg.inv(skew))
     numbers = np.arange(2 * len(values)).reshape(-1, 2)
-    return Blocks(Numbering(numbers, numbers.size), np.array(jacobian), np.ones(numbers.shape))
+    return StoredBlocks(
+        Numbering(numbers, numbers.size), np.array(jacobian), np.ones(numbers.shape)
+    )
 
 
 def dense(blocks):

@@ -75,6 +75,13 @@ class Arnoldi:
         rows, weights = self._rows[self._locked :][: self.steps], ritz.coefficients
         return weights.real.copy() @ rows + 1j * (weights.imag.copy() @ rows)
 
+    def least_squares(self) -> tuple[Array, float]:
+        """GMRES: the vector whose image is nearest to the unit start, and by how much it misses."""
+        images, start = self._hessenberg[: self.steps + 1, : self.steps], np.eye(self.steps + 1)[0]
+        weights = np.linalg.lstsq(images, start, rcond=None)[0]
+        rows = self._rows[self._locked :][: self.steps]
+        return weights @ rows, float(np.linalg.norm(images @ weights - start))
+
     def none_outside(self, pairs: list[Ritz], radius: float) -> bool:
         """True if no eigenvalue lies outside this circle, but for `MISS_CHANCE`.
 

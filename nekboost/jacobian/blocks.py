@@ -1,5 +1,6 @@
 """A sparse matrix as the sum of one dense block for each element, and a diagonal mass."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -61,20 +62,43 @@ class Numbering:
         return add_up(self.numbers, slots, self.size)
 
 
-@dataclass(frozen=True)
-class Blocks:
+class Blocks(ABC):
     """J and M of M dx/dt = J x."""
 
-    numbering: Numbering
-    #: Element, row, column.
-    jacobian: Array
-    #: Element, slot. It is zero for pressures and multipliers.
-    slot_mass: Array
+    dtype: np.dtype[Any] = np.dtype(float)
+    #: A typical change of each unknown. Only blocks that are too large to keep have it: their
+    #: factors are made in 32 bits, and a solve is refined until it is exact in these units.
+    sizes: Array | None = None
+
+    def __init__(self, numbering: Numbering, slot_mass: Array) -> None:
+        self.numbering = numbering
+        #: Element, slot. It is zero for pressures and multipliers.
+        self.slot_mass = slot_mass
 
     @cached_property
     def mass(self) -> Array:
         """The diagonal of M."""
         return self.numbering.assemble(self.slot_mass)
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype.kind != "c"
+
+    @abstractmethod
+    def matrices(self, elements: slice, dtype: Any = float) -> Array:
+        """Element, row, column; in at least this precision. They must not be changed."""
+
+    @abstractmethod
+    def apply(self, unknowns: Array, transposed: bool = False) -> Array: ...
+
+
+class StoredBlocks(Blocks):
+    def __init__(self, numbering: Numbering, jacobian: Array, slot_mass: Array) -> None:
+        super().__init__(numbering, slot_mass)
+        self.jacobian, self.dtype = jacobian, jacobian.dtype
+
+    def matrices(self, elements: slice, dtype: Any = float) -> Array:
+        return self.jacobian[elements]
 
     def apply(self, unknowns: Array, transposed: bool = False) -> Array:
         slots = times(self.jacobian, self.numbering.spread(unknowns), transposed)

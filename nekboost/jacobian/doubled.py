@@ -12,7 +12,7 @@ import numpy as np
 
 from nekboost.jacobian.arnoldi import without
 from nekboost.jacobian.blocks import Array, Blocks
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.modes import SAME, Eigenmode
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.resolvent import Bounds, Resolvent
@@ -72,7 +72,7 @@ class _Resolvent(Resolvent):
         doubled: Any = _Blocks(blocks)
         super().__init__(doubled, ordering, np.tile(sizes, 2), pause)
 
-    def factorise(self, shift: complex, single: bool = False) -> Factors:
+    def factorise(self, shift: complex, single: bool = False) -> Solves:
         factors: Any = _Factors(self._own, shift, single)
         return factors
 

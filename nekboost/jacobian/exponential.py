@@ -11,7 +11,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from nekboost.jacobian.blocks import Array, Blocks
-from nekboost.jacobian.factors import Factors
 from nekboost.jacobian.ordering import Ordering
 
 #: A real J needs the factors at half of them, since they come in conjugate pairs.
@@ -35,12 +34,12 @@ class Exponential:
         self, blocks: Blocks, ordering: Ordering, span: float, steps: int, pause: Callable[[], None]
     ) -> None:
         self._mass, self._steps, self._pause = blocks.mass, steps, pause
-        self._is_real, rate = np.isrealobj(blocks.jacobian), steps / span
+        self._is_real, rate = blocks.is_real, steps / span
         self._terms = []
         for pole, residue in zip(*_partial_fractions(), strict=True):
             if pole.imag > 0 or not self._is_real:
                 pause()
-                self._terms.append((rate * residue, Factors(blocks, ordering, rate * pole)))
+                self._terms.append((rate * residue, ordering.factorise(blocks, rate * pole)))
 
     def path(self, unknowns: Array) -> Iterator[Array]:
         """After each step. From the second on, the pressure is right whatever the start."""

@@ -1,114 +1,218 @@
 """Solves with shift·M - J, by dense LAPACK on the elements and on the fronts that join them."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol
+
 import numpy as np
+from scipy import linalg
 
 from nekboost.jacobian.blocks import Array, Blocks, add_up, times
-from nekboost.jacobian.ordering import Ordering
+from nekboost.jacobian.fronts import Front, Fronts, Part
+from nekboost.jacobian.threads import Each, at_once, cores, in_turn, parts
 
 #: So many values of the blocks are condensed at once, to stay in the cache.
 _BATCH_VALUES = 2**16
+#: So many rows of a front are one thread's work: enough for BLAS to run at full speed.
+_ROWS = 512
 
 
 class Singular(ArithmeticError):
     """The shift is an eigenvalue, or the blocks are not finite."""
 
 
-class Factors:
-    """A front [A B; C D] keeps [A⁻¹; C A⁻¹] and A⁻¹B, and passes D - C A⁻¹B on.
+class Solves(Protocol):
+    shift: complex
 
-    `single` stores them in 32 bits, which halves the memory and the time of a solve.
+    def solve(self, right_side: Array, transposed: bool = False) -> Array:
+        """x of (shift·M - J) x = b. The transpose takes no complex conjugate."""
+
+
+class _Kept(NamedTuple):
+    """Of fronts [A B; C D]: A⁻¹, C and -A⁻¹B. They pass D - C A⁻¹B on.
+
+    Where they are stored in fewer bits than they were made in, `below` is C A⁻¹. That costs more,
+    and keeps more digits.
+    """
+
+    inverse: Array
+    below: Array
+    response: Array
+
+
+class Factors:
+    """`single` stores them in 32 bits, which halves the memory and the time of a solve.
+
+    Blocks that are too large to keep are then also eliminated in 32 bits, and on all cores.
     """
 
     def __init__(
-        self, blocks: Blocks, ordering: Ordering, shift: complex, single: bool = False
+        self, blocks: Blocks, fronts: Fronts, shift: complex, single: bool = False
     ) -> None:
         self.shift = complex(shift) if shift.imag else float(shift.real)
-        self._ordering, self._kind = ordering, np.result_type(type(self.shift), blocks.jacobian)
-        self._is_real = self._kind.kind != "c"
+        self._fronts, self._kind = fronts, np.result_type(type(self.shift), blocks.dtype)
+        self._is_real, is_large = self._kind.kind != "c", blocks.sizes is not None
         stored = (np.float32 if self._is_real else np.complex64) if single else self._kind
-        shapes = [(*batch.inner.shape, batch.outer.shape[1]) for batch in ordering.batches]
-        self._forward = [np.zeros((n, i + o, i), stored) for n, i, o in shapes]
-        self._backward = [np.zeros((n, i, o), stored) for n, i, o in shapes]
+        self._working = np.dtype(stored if is_large else self._kind)
+        self._is_rounded = self._working != stored
+        self._each: Each = at_once if is_large else in_turn
+        shapes = [(*batch.inner.shape, batch.outer.shape[1]) for batch in fronts.batches]
+        self._kept = [
+            _Kept(*(np.zeros((n, *shape), stored) for shape in ((i, i), (o, i), (i, o))))
+            for n, i, o in shapes
+        ]
+        #: The complement of each patch that has not been joined yet.
+        self._complements: dict[int, Array] = {}
+        self._each(partial(_quietly, self._condense, blocks), fronts.levels[0])
+        for level in fronts.joinings:
+            if len(level) >= 4 * cores():
+                self._each(partial(_quietly, self._join, in_turn), level)
+            else:
+                in_turn(partial(_quietly, self._join, self._each), level)
         with np.errstate(over="ignore", invalid="ignore"):
-            self._join(dict(enumerate(self._condense(blocks))))
             if not np.isfinite(self.solve(np.ones(blocks.numbering.size))).all():
                 raise Singular("the Jacobian is not finite")
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
-        """x of (shift·M - J) x = b. The transpose takes no complex conjugate."""
         if np.iscomplexobj(right_side) and self._is_real:
             real, imaginary = right_side.real, right_side.imag
             return self.solve(real, transposed) + 1j * self.solve(imaginary, transposed)
         # So that 32 bits hold it in any units.
         unit = np.abs(right_side).max() or 1.0
-        x = np.append(right_side / unit, 0).astype(self._forward[0].dtype)
-        stages = list(zip(self._ordering.batches, self._forward, self._backward, strict=True))
-        for batch, forward, backward in stages:
-            if transposed:
-                passed_on = times(backward, x[batch.inner], True)
-            else:
-                both, count = times(forward, x[batch.inner]), batch.inner.shape[1]
-                x[batch.inner], passed_on = both[:, :count], both[:, count:]
-            x[batch.targets] -= add_up(batch.target_of, passed_on, batch.targets.size)
+        x = np.append(right_side / unit, 0).astype(self._kept[0].inverse.dtype)
+        batches, levels = self._fronts.batches, self._fronts.levels
+
+        for level in levels:
+            passed_on = self._each(partial(_quietly, self._forward, x, transposed), level)
+            for k, sums in zip(level, passed_on, strict=True):
+                x[batches[k].targets] += sums
             x[-1] = 0
-        for batch, forward, backward in reversed(stages):
-            if transposed:
-                x[batch.inner] = times(forward, np.hstack([x[batch.inner], -x[batch.outer]]), True)
-            else:
-                x[batch.inner] -= times(backward, x[batch.outer])
+        for level in reversed(levels):
+            self._each(partial(_quietly, self._backward, x, transposed), level)
         return np.multiply(x[:-1], unit, dtype=self._kind)
 
-    def _condense(self, blocks: Blocks) -> list[Array]:
-        """Returns each element's Schur complement on its outer slots."""
-        order = np.concatenate([self._ordering.inner, self._ordering.outer])
-        inner, slots = self._ordering.inner.size, np.arange(order.size)
-        entries = (order[:, None] * order.size + order).ravel()
-        batch, complements = max(1, _BATCH_VALUES // entries.size), list[Array]()
-        for part in (slice(k, k + batch) for k in range(0, len(blocks.jacobian), batch)):
+    def _forward(self, x: Array, transposed: bool, k: int) -> Array:
+        """Returns what batch k passes on to its targets."""
+        batch, (inverse, below, response) = self._fronts.batches[k], self._kept[k]
+        load = x[batch.inner]
+        if transposed:
+            passed_on = times(response, load, True)
+        else:
+            x[batch.inner] = own = times(inverse, load)
+            passed_on = times(below, -(load if self._is_rounded else own))
+        return add_up(batch.target_of, passed_on, batch.targets.size)
+
+    def _backward(self, x: Array, transposed: bool, k: int) -> None:
+        batch, (inverse, below, response) = self._fronts.batches[k], self._kept[k]
+        if not transposed:
+            x[batch.inner] += times(response, x[batch.outer])
+        elif self._is_rounded:
+            x[batch.inner] = times(inverse, x[batch.inner], True) - times(
+                below, x[batch.outer], True
+            )
+        else:
+            x[batch.inner] = times(
+                inverse, x[batch.inner] - times(below, x[batch.outer], True), True
+            )
+
+    def _condense(self, blocks: Blocks, batch: int) -> None:
+        """Leaves each element's Schur complement on its outer slots."""
+        fronts, kept, kind = self._fronts, self._kept[batch], self._working
+        order, elements = np.concatenate([fronts.inner, fronts.outer]), fronts.elements[batch]
+        inner, slots, real = fronts.inner.size, np.arange(order.size), np.zeros(0, kind).real.dtype
+        for own in parts(len(kept.inverse), max(1, _BATCH_VALUES // order.size**2)):
+            part = slice(elements.start + own.start, elements.start + own.stop)
             present = blocks.numbering.present[part][:, order]
-            matrix = blocks.jacobian[part].reshape(len(present), -1).take(entries, axis=1)
-            matrix = np.negative(matrix, dtype=self._kind).reshape(-1, order.size, order.size)
+            matrix = blocks.matrices(part, real).take(order, 1).take(order, 2)
+            matrix = np.negative(matrix, dtype=kind)
             if not present[:, :inner].all():
                 matrix *= present[:, :, None] & present[:, None, :]
             mass = blocks.slot_mass[part][:, order]
             matrix[:, slots, slots] += np.where(present, self.shift * mass, 1)
-            forward, self._backward[0][part], complement = _eliminate(matrix, inner)
-            self._forward[0][part, :inner], self._forward[0][part, inner:] = forward
-            complements.extend(complement)
-        return complements
+            inverse, below = _inverse(matrix[:, :inner, :inner]), matrix[:, inner:, :inner]
+            response = -inverse @ matrix[:, :inner, inner:]
+            kept.inverse[own], kept.response[own] = inverse, response
+            kept.below[own] = below @ inverse if self._is_rounded else below
+            complements = below @ response
+            complements += matrix[:, inner:, inner:]
+            for element, complement in enumerate(complements, part.start):
+                self._complements[element] = fronts.folded(element, complement)
 
-    def _join(self, complements: dict[int, Array]) -> None:
-        first = len(complements)
-        for k, (inner, outer, parts) in enumerate(self._ordering.fronts):
-            size = inner.size + outer.size + 1
-            matrix = np.zeros(size * size, self._kind)
-            for patch, places in parts:
-                where = (size * places)[:, None] + places
-                np.add.at(matrix, where.ravel(), complements.pop(patch).ravel())
-            front = matrix.reshape(size, size)[:-1, :-1]
-            (inverse, passing), response, complements[first + k] = _eliminate(front, inner.size)
-            if inner.size:
-                batch, row = self._ordering.seats[k]
-                forward, backward = self._forward[batch][row], self._backward[batch][row]
-                forward[: inner.size, : inner.size] = inverse
-                forward[len(backward) :][: outer.size, : inner.size] = passing
-                backward[: inner.size, : outer.size] = response
+    def _join(self, each: Each, k: int) -> None:
+        front, kind = self._fronts.fronts[k], self._working
+        inner, outer = front.inner.size, front.outer.size
+        joined = [(part, self._complements.pop(part.patch)) for part in front.parts]
+        own, right = np.zeros((inner, inner), kind), np.zeros((inner, outer), kind)
+        each(lambda rows: _add_rows(joined, 0, rows, own[rows], right[rows]), parts(inner, _ROWS))
+        inverse, kept = _inverse(own), self._kept_of(k, front)
+        kept.inverse[:] = inverse
+        response = kept.response if not self._is_rounded else np.empty_like(right)
+        each(lambda rows: np.matmul(-inverse[rows], right, response[rows]), parts(inner, _ROWS))
+        if self._is_rounded:
+            kept.response[:] = response
+        complement = self._complements[len(self._fronts.numbering.numbers) + k] = np.empty(
+            (outer, outer), kind
+        )
+
+        def pass_on(rows: slice) -> None:
+            below = np.zeros((rows.stop - rows.start, inner), kind)
+            _add_rows(joined, 1, rows, below, None)
+            kept.below[rows] = below @ inverse if self._is_rounded else below
+            _add_rows(joined, 1, rows, None, np.matmul(below, response, complement[rows]))
+
+        each(pass_on, parts(outer, _ROWS))
+
+    def _kept_of(self, k: int, front: Front) -> _Kept:
+        inner, outer = front.inner.size, front.outer.size
+        batch, row = self._fronts.seats.get(k, (0, 0))
+        inverse, below, response = (stack[row] for stack in self._kept[batch])
+        if not inner:
+            return _Kept(*(np.empty(s, inverse.dtype) for s in ((0, 0), (outer, 0), (0, outer))))
+        return _Kept(inverse[:inner, :inner], below[:outer, :inner], response[:inner, :outer])
 
 
-def _eliminate(matrix: Array, inner: int) -> tuple[tuple[Array, Array], Array, Array]:
-    """Of one front or of a stack: A⁻¹ and C A⁻¹, A⁻¹B, and the complement."""
-    own, right = matrix[..., :inner, :inner], matrix[..., :inner, inner:]
+def _quietly(work: Callable[..., Array | None], *arguments: object) -> Array | None:
+    """What is not finite is found at the end. Each thread has its own state of errors."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return work(*arguments)
+
+
+def _add_rows(
+    joined: list[tuple[Part, Array]], side: int, rows: slice, *into: Array | None
+) -> None:
+    """Some of a front's inner (0) or outer (1) rows, into their inner and outer columns."""
+    for part, complement in joined:
+        span, places = part.sides[side]
+        first, last = max(rows.start, span.start), min(rows.stop, span.stop)
+        if first < last:
+            own = complement[places[first - span.start : last - span.start]]
+            for target, (columns, sources) in zip(into, part.sides, strict=True):
+                if target is not None:
+                    target[first - rows.start : last - rows.start, columns] += own.take(sources, 1)
+
+
+def _inverse(matrix: Array) -> Array:
+    """Of one matrix or of a stack."""
     # Rows in unlike units would mislead the choice of pivots.
-    factors = 1 / np.abs(own).max(axis=-1, initial=np.finfo(float).tiny)
+    factors = 1 / np.abs(matrix).max(axis=-1, initial=np.finfo(matrix.dtype).tiny)
+    scaled = matrix * factors[..., None]
     try:
-        inverse = np.linalg.inv(own * factors[..., None])
+        if np.finfo(matrix.dtype).bits == 64 or not matrix.size:
+            inverse = np.linalg.inv(scaled)
+        else:
+            # numpy would invert in 64 bits.
+            each = scaled.reshape(-1, *matrix.shape[-2:])
+            inverse = np.array([*map(_short_inverse, each)]).reshape(matrix.shape)
     except np.linalg.LinAlgError:
         raise Singular("the shifted Jacobian is singular") from None
     inverse *= factors[..., None, :]
-    below, response = matrix[..., inner:, :inner], inverse @ right
-    taken = below @ response
-    return (
-        (inverse, below @ inverse),
-        response,
-        np.subtract(matrix[..., inner:, inner:], taken, taken),
-    )
+    return inverse
+
+
+def _short_inverse(matrix: Array) -> Array:
+    factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    triangles, pivots, singular = factorise(matrix)
+    if singular:
+        raise np.linalg.LinAlgError
+    unit = np.eye(len(matrix), dtype=matrix.dtype, order="F")
+    return np.asarray(solve(triangles, pivots, unit, overwrite_b=True)[0])

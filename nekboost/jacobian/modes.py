@@ -8,7 +8,7 @@ from scipy import linalg
 
 from nekboost.jacobian.arnoldi import Arnoldi, Ritz, without
 from nekboost.jacobian.blocks import Array
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.resolvent import Resolvent
 
 #: Eigenvalues that differ by this share of their size count as one. J is known no better.
@@ -42,7 +42,7 @@ class Subspaces:
         self.values: list[complex] = []
         #: How many discs held no eigenvalue after all.
         self.empty_discs = 0
-        self._factors: Factors | None = None
+        self._factors: Solves | None = None
 
     def resolution(self, value: complex) -> float:
         return SAME * max(abs(value), self._slow)
@@ -93,7 +93,7 @@ class Subspaces:
             for k in sorted(np.flatnonzero(values.imag >= 0), key=lambda k: -values[k].real)
         ]
 
-    def _arnoldi(self, factors: Factors, start: Array | None, transposed: bool) -> Arnoldi:
+    def _arnoldi(self, factors: Solves, start: Array | None, transposed: bool) -> Arnoldi:
         """Only from no start can it show that nothing is left."""
         noise = self._resolvent.random()
         if start is not None:

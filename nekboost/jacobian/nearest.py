@@ -6,7 +6,7 @@ import numpy as np
 
 from nekboost.jacobian.arnoldi import Arnoldi, Ritz
 from nekboost.jacobian.blocks import Array
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.modes import SAME, Eigenmode, real_direction
 from nekboost.jacobian.resolvent import Resolvent
 
@@ -23,7 +23,7 @@ def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | 
     blocks = resolvent.blocks
     guess = complex(np.vdot(known.adjoint, blocks.apply(known.direct)))
     guess /= complex(np.vdot(known.adjoint, blocks.mass * known.direct))
-    is_real = np.isrealobj(blocks.jacobian) and not known.value.imag
+    is_real = blocks.is_real and not known.value.imag
     shift = (guess.real if is_real else guess) + _OFFSET * rate
     factors, sides = resolvent.factorise(shift), []
     for old, transposed in ((known.direct, False), (known.adjoint.conj(), True)):
@@ -37,19 +37,19 @@ def heir_of(resolvent: Resolvent, known: Eigenmode, rate: float) -> Eigenmode | 
     size = max(rate, abs(value))
     if abs(value - twin) > _OFFSET * size:
         return None
-    if np.isrealobj(blocks.jacobian) and abs(value.imag) <= SAME * size:
+    if blocks.is_real and abs(value.imag) <= SAME * size:
         value, right, left = complex(value.real), real_direction(right), real_direction(left)
     direct, adjoint = resolvent.response(factors, right), resolvent.response(factors, left, True)
     direct /= np.sqrt(blocks.mass @ np.abs(direct) ** 2)
     adjoint = (adjoint / (adjoint @ (blocks.mass * direct))).conj()
-    if np.isrealobj(blocks.jacobian) and value.imag < 0:
+    if blocks.is_real and value.imag < 0:
         value, direct, adjoint = value.conjugate(), direct.conj(), adjoint.conj()
     condition = float(np.linalg.norm(left) * np.linalg.norm(right) / abs(left @ right))
     return Eigenmode(value, direct, adjoint, residual, condition)
 
 
 def _most_like(
-    resolvent: Resolvent, factors: Factors, start: Array, transposed: bool
+    resolvent: Resolvent, factors: Solves, start: Array, transposed: bool
 ) -> tuple[complex, Array, float] | None:
     """The eigenvalue, the unit vector and the residual of the Ritz pair nearest to `start`."""
     operator = partial(resolvent.apply, factors, transposed=transposed)

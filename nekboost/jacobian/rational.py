@@ -10,7 +10,7 @@ from scipy import linalg
 
 from nekboost.jacobian.arnoldi import MISS_CHANCE, without
 from nekboost.jacobian.blocks import Array
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.resolvent import Resolvent
 
 
@@ -36,7 +36,7 @@ class RationalKrylov:
     def is_full(self) -> bool:
         return self.steps >= self._most
 
-    def advance(self, factors: Factors) -> None:
+    def advance(self, factors: Solves) -> None:
         image = self._resolvent.apply(factors, self._rows[self.steps].astype(float))
         for k, part in enumerate([image.real, image.imag] if factors.shift.imag else [image]):
             known, size = self._rows[: self.steps + 1], float(np.linalg.norm(part)) or 1.0

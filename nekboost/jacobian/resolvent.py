@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nekboost.jacobian.blocks import Array, Blocks
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.ordering import Ordering
 
 _BATCH = 16
@@ -44,9 +44,9 @@ class Resolvent:
         self._adjoint = self._mass / self._direct
         self.size, self.solves = self._moving.size, 0
 
-    def factorise(self, shift: complex, single: bool = False) -> Factors:
+    def factorise(self, shift: complex, single: bool = False) -> Solves:
         self._pause()
-        return Factors(self.blocks, self._ordering, shift, single)
+        return self._ordering.factorise(self.blocks, shift, single)
 
     def random(self) -> Array:
         return self._generator.standard_normal(self.size)
@@ -60,13 +60,13 @@ class Resolvent:
     def vector(self, unknowns: Array, transposed: bool = False) -> Array:
         return unknowns[self._moving] * (self._adjoint if transposed else self._direct)
 
-    def response(self, factors: Factors, vector: Array, transposed: bool = False) -> Array:
+    def response(self, factors: Solves, vector: Array, transposed: bool = False) -> Array:
         """The image as unknowns, with its pressure."""
         self._pause()
         self.solves += 1
         return factors.solve(self.blocks.mass * self.unknowns(vector, transposed), transposed)
 
-    def apply(self, factors: Factors, vector: Array, transposed: bool = False) -> Array:
+    def apply(self, factors: Solves, vector: Array, transposed: bool = False) -> Array:
         return self.vector(self.response(factors, vector, transposed), transposed)
 
     def bounds(self) -> Bounds:
@@ -78,7 +78,7 @@ class Resolvent:
         left, right = present / (roots * sizes), present * sizes / roots
         decay = growth = frequency = 0.0
         for part in (slice(k, k + _BATCH) for k in range(0, len(left), _BATCH)):
-            block = self.blocks.jacobian[part, :fields, :fields] * right[part, None, :]
+            block = self.blocks.matrices(part)[:, :fields, :fields] * right[part, None, :]
             block *= left[part, :, None]
             symmetric = (block + block.transpose(0, 2, 1).conj()) / 2
             frequency = max(frequency, np.abs(block - symmetric).sum(axis=2).max())

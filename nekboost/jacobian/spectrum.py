@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nekboost.jacobian.blocks import Array
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.modes import SAME, Eigenmode, Subspaces
 from nekboost.jacobian.rational import RationalKrylov
 from nekboost.jacobian.resolvent import Bounds, Resolvent
@@ -91,7 +91,7 @@ class _Search:
         self._single, steps = not wanted.thorough, most_steps(wanted.count) * (1 + wanted.thorough)
         self.krylov = RationalKrylov(resolvent, steps, self._single)
         #: The one used last comes last.
-        self._poles: list[Factors] = [resolvent.factorise(wanted.rate, self._single)]
+        self._poles: list[Solves] = [resolvent.factorise(wanted.rate, self._single)]
         self._leaders, self._coefficients = np.empty(0, complex), np.empty((0, 0))
         self.slow = wanted.rate
 

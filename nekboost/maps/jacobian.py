@@ -4,17 +4,20 @@ Asking for them takes no step, and leaves the solver's own state as it is.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from nekboost.jacobian.blocks import Blocks
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.blocks import Blocks, StoredBlocks
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.resolvent import Resolvent
 from nekboost.jacobian.spectrum import POLES_HELD, Spectrum, Wanted, leading_modes, most_steps
+from nekboost.maps.built_blocks import BuiltBlocks
 from nekboost.maps.driver import Driver
+from nekboost.maps.operators import Operators
 from nekboost.maps.unknowns import NoJacobian, Unknowns
 from nekboost.state.layout import Layout
 from nekboost.state.messages import Order, Vector
@@ -53,23 +56,26 @@ class Linearisation:
     #: A typical change of each unknown, so that fields in unlike units count alike.
     sizes: Vector
 
-    def factorise(self, shift: complex = 0.0) -> "Shifted":
-        """Raises `Singular`. A flow with a neutral mode needs a shift, however small."""
-        return Shifted(self.blocks, self.ordering, shift, self.unknowns)
+    def factorise(self, shift: complex = 0.0, rough: bool = False) -> "Shifted":
+        """Raises `Singular`. A flow with a neutral mode needs a shift, however small.
+
+        `rough` is for an iteration, which makes up for the 32 bits of large factors.
+        """
+        single = rough and self.blocks.sizes is not None
+        factors = self.ordering.factorise(self.blocks, shift, single)
+        return Shifted(factors, self.blocks.mass, self.unknowns)
 
     def modes(self, wanted: Wanted, pause: Callable[[], None] = lambda: None) -> Spectrum:
         """The leading ones, in the unknowns. `pause` is called before each solve, and may raise."""
         return leading_modes(Resolvent(self.blocks, self.ordering, self.sizes, pause), wanted)
 
 
-class Shifted(Factors):
+class Shifted:
     """The factors of shift·M - J."""
 
-    def __init__(
-        self, blocks: Blocks, ordering: Ordering, shift: complex, unknowns: Unknowns
-    ) -> None:
-        super().__init__(blocks, ordering, shift)
-        self._unknowns, self._mass = unknowns, blocks.mass
+    def __init__(self, factors: Solves, mass: Vector, unknowns: Unknowns) -> None:
+        self.shift, self.solve = factors.shift, factors.solve
+        self._unknowns, self._mass = unknowns, mass
 
     def step(self, residual: Residual, rate: Vector | None = None) -> Vector:
         """The state after Newton's step towards R = M times this rate of change, or R = 0."""
@@ -97,7 +103,7 @@ def _central(scales: Vector, levels: Vector) -> Vector:
 
 
 class Jacobian:
-    """For one server that holds all ranks of a solver that can do `jacobian`.
+    """For one server that holds all ranks of a solver that offers its Jacobian.
 
     A residual needs a solver that has taken a step, so that `userchk` has set the case up. Until
     its second, Nek5000 computes its dealiasing metrics again each time, which doubles the cost.
@@ -105,9 +111,11 @@ class Jacobian:
 
     def __init__(self, driver: Driver, layout: Layout) -> None:
         self._driver, self._layout, self._description = driver, layout, layout.description
-        if not self._description.can("jacobian"):
+        if not self._description.offers_jacobian:
             raise NoJacobian(self._description.jacobian_obstacle or "the solver does not offer it")
         self._size = layout.size_of(layout.core)
+        #: Its blocks are built from coefficients, and never stored.
+        self.is_large = not self._description.can("jacobian")
 
     @property
     def is_exact(self) -> bool:
@@ -129,6 +137,8 @@ class Jacobian:
     def bytes_needed(self, modes: int = 0) -> int:
         """The server's peak, for a steady state or for so many modes. Raises `NoJacobian`."""
         elements, slots = self.unknowns.numbering.numbers.shape
+        if self.is_large:
+            return self.ordering.peak_bytes(4) + 8 * 100 * elements * slots
         blocks, factors = 8 * elements * slots**2, self.ordering.factor_bytes()
         # The columns as they arrive, as an array, and as blocks; later, the elements' complements.
         steady = max(3 * blocks, 3 * blocks // 2 + factors)
@@ -144,13 +154,11 @@ class Jacobian:
         volumes, fields = self._volumes, len(description.field_names)
         # The state holds no multipliers, so they take the values that suit it best.
         if unknowns.forcing is not None:
-            block = self._layout.core[description.flow_axis - 1]
-            span, weights = self._layout.spans[block.name], np.zeros(self._size)
-            weights[span] = self._layout.weights_of(block)
-            force = unknowns.assemble(weights)
+            block, force = self._layout.core[description.flow_axis - 1], unknowns.force
+            flow = self._layout.weights_of(block) @ state[self._layout.spans[block.name]]
             weighted = force * volumes / masses**2
             values -= force * (weighted @ values) / (weighted @ force)
-            values[unknowns.forcing] = weights @ state - description.flow_integral
+            values[unknowns.forcing] = flow - description.flow_integral
         if unknowns.net_flux is not None:
             is_pressure = unknowns.field_of == fields
             values[is_pressure] -= values[is_pressure].mean()
@@ -160,35 +168,56 @@ class Jacobian:
 
     def linearise(self, state: Vector) -> Linearisation:
         """By central differences if rounding spoils one-sided ones."""
-        residual = self.residual(state)
+        residual, unknowns = self.residual(state), self.unknowns
         scales, levels = self._scales(residual)
-        central = _central(scales, levels)
-        direction = np.random.default_rng(0).standard_normal(self.unknowns.size)
+        direction = np.random.default_rng(0).standard_normal(unknowns.size)
         # The columns take the pressure to act by its gradient alone, so the test moves it too.
+        central = _central(scales, levels)
         pressure = central[0] * scales[0] * self._density(residual)
-        direction *= np.append(central, [pressure, 0])[self.unknowns.field_of]
+        direction *= np.append(central, [pressure, 0])[unknowns.field_of]
         change = self._change(residual.state, direction)
+        sizes = np.append(scales, [1, 1])[unknowns.field_of]
 
-        def probe(*increments: Vector) -> Linearisation:
-            orders = [
-                Order(state=residual.state, columns=True, tolerances=(0.0, *own.tolist()))
-                for own in increments
-            ]
-            columns = self._ask(orders[0])
-            for order in orders[1:]:
-                columns += self._ask(order)
-                columns /= 2
-            slots = self.unknowns.blocks(columns), self.unknowns.slot_mass(residual.mass)
-            blocks = Blocks(self.unknowns.numbering, *slots)
+        def probe(is_central: bool) -> Linearisation:
+            blocks = self._blocks(residual, unknowns, is_central)
             mismatch = self._mismatch(blocks.apply(direction), change)
-            sizes = np.append(scales, [1, 1])[self.unknowns.field_of]
-            return Linearisation(residual, blocks, self.ordering, self.unknowns, mismatch, sizes)
+            return Linearisation(residual, blocks, self.ordering, unknowns, mismatch, sizes)
 
-        linearisation = probe(np.sqrt(_EPSILON * levels * scales))
-        if linearisation.mismatch <= MISMATCH:
+        linearisation = probe(is_central=False)
+        if linearisation.mismatch <= MISMATCH or self.is_large:
             return linearisation
         del linearisation
-        return probe(central, -central)
+        return probe(is_central=True)
+
+    def in_unknowns(self, linear: Linearisation, unknowns: Unknowns) -> Linearisation:
+        """The same J, for disturbances with other boundary conditions."""
+        blocks = self._blocks(linear.residual, unknowns, is_central=True)
+        sizes = np.append(self._scales(linear.residual)[0], [1, 1])[unknowns.field_of]
+        ordering = Ordering(unknowns.numbering, self._layout.centres)
+        return replace(linear, blocks=blocks, ordering=ordering, unknowns=unknowns, sizes=sizes)
+
+    def _blocks(self, residual: Residual, unknowns: Unknowns, is_central: bool) -> Blocks:
+        scales, levels = self._scales(residual)
+        central = _central(scales, levels)
+
+        def ask(increments: Vector, **question: Any) -> Vector:
+            tolerances = (0.0, *increments.tolist())
+            return self._ask(Order(state=residual.state, tolerances=tolerances, **question))
+
+        if self.is_large:
+            answer, state = map(
+                unknowns.by_element, (ask(central, coefficients=True), residual.state)
+            )
+            terms = Operators(self._description, answer, state).terms()
+            pressure = self._density(residual) * scales[0] ** 2
+            sizes = np.append(scales, [pressure, pressure])[unknowns.field_of]
+            return BuiltBlocks(terms, unknowns, residual.mass, sizes)
+        columns = ask(central if is_central else np.sqrt(_EPSILON * levels * scales), columns=True)
+        if is_central:
+            columns += ask(-central, columns=True)
+            columns /= 2
+        mass = unknowns.slot_mass(residual.mass)
+        return StoredBlocks(unknowns.numbering, unknowns.blocks(columns), mass)
 
     def wave_terms(self, linear: Linearisation) -> Vector:
         """For `Waves`, from a solver that can do `waves`."""

@@ -86,7 +86,7 @@ class NewtonSteps:
             self._factors = None
             try:
                 linearisation = self.linearisation or self.linearise(state)
-                self._factors = linearisation.factorise(shift)
+                self._factors = linearisation.factorise(shift, rough=True)
             except Singular:
                 self.release()
         return self._factors

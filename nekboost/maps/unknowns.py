@@ -1,5 +1,7 @@
 """From the solver's state, which repeats shared nodes and holds boundary values, to unknowns."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
@@ -41,8 +43,9 @@ class Unknowns:
         self._own = np.append(
             np.arange(self._field_slots), self._field_slots + _own_points(self.pressure_basis)
         )
-        #: The elements whose velocity slots are turned, and each one's points from its slots.
-        self._turned, self._frames = np.empty(0, np.intp), np.empty((0, 0, 0))
+        #: The elements whose velocity slots are turned, and each point's velocity from its slots.
+        self._turned = np.empty(0, np.intp)
+        self._frames = np.empty((0, points, self._axes, self._axes))
         free = np.append(masks[0], 0)[self._places] > 0.5
         if self._axes:
             free[:, : self._axes * points] = self._turn_velocities(nodes, masks, points)
@@ -84,11 +87,20 @@ class Unknowns:
         """The last axis becomes two: the element, and its points block after block."""
         return np.insert(states, states.shape[-1], 0, axis=-1)[..., self._places]
 
-    def turn_rows(self, matrices: Array) -> Array:
+    def from_elements(self, values: Array) -> Vector:
+        """The inverse of `by_element`, for one state."""
+        state = np.empty(self._state_size + 1)
+        state[self._places] = values
+        return state[:-1]
+
+    def turn_rows(self, matrices: Array, elements: slice = slice(None)) -> Array:
         """Each element's, in place. The leading rows go from the velocity's points to its slots."""
-        if self._turned.size:
-            rows = self._turned, slice(self.numbering.velocities)
-            matrices[rows] = self._frames.transpose(0, 2, 1) @ matrices[rows]
+        first, last, _ = elements.indices(len(self._places))
+        if (own := (first <= self._turned) & (self._turned < last)).any():
+            rows = self._turned[own] - first, slice(self.numbering.velocities)
+            shape = (own.sum(), self._axes, self._frames.shape[1], -1)
+            turned = np.einsum("epij,eipc->ejpc", self._frames[own], matrices[rows].reshape(shape))
+            matrices[rows] = turned.reshape(matrices[rows].shape)
         return matrices
 
     def slot_mass(self, mass: Vector) -> Array:
@@ -96,31 +108,62 @@ class Unknowns:
         slots[:, : self._field_slots] = np.append(mass, 0)[self._places[:, : self._field_slots]]
         return slots
 
+    @property
+    def room(self) -> int:
+        """Enough for an element's points, and for its slots."""
+        return max(self._places.shape[1], self.numbering.numbers.shape[1])
+
     def blocks(self, columns: Vector) -> Array:
         """Each element's block in its slots, from the derivative by each of its points."""
-        layout, numbering, fields = self.layout, self.numbering, self._field_slots
-        points, slots = len(columns), numbering.numbers.shape[1]
-        room = max(points, slots)
-        blocks, first = np.zeros((layout.elements.size, room, room)), 0
+        layout, points = self.layout, len(columns)
+        blocks, first = np.zeros((layout.elements.size, self.room, self.room)), 0
         for block in layout.core:
             values = columns[:, layout.spans[block.name]].reshape(points, -1, block.points)
             elements = layout.is_fluid if block.fluid_only else slice(None)
             blocks[elements, first : first + block.points, :points] = values.transpose(1, 2, 0)
             first += block.points
+        return self.in_slots(blocks)
+
+    def in_slots(self, blocks: Array, elements: slice = slice(None)) -> Array:
+        """These elements' blocks by their points, padded to `room`. It overwrites them."""
+        numbering, fields, mass = self.numbering, self._field_slots, self.layout.mass[elements]
+        points, slots = self._places.shape[1], numbering.numbers.shape[1]
         pressures = slice(fields, fields + numbering.pressures)
         if pressures.stop < points:
-            blocks[:, :, pressures] = blocks[:, :, fields:points] @ self.pressure_basis
-            blocks[:, pressures] = self.pressure_basis.T @ blocks[:, fields:points]
+            basis = self.pressure_basis.astype(blocks.dtype)
+            blocks[:, :, pressures] = blocks[:, :, fields:points] @ basis
+            blocks[:, pressures] = basis.T @ blocks[:, fields:points]
             blocks = blocks[:, :slots, :slots].copy()
             blocks[:, pressures.stop :] = blocks[:, :, pressures.stop :] = 0
         if axis := self._description.flow_axis:
-            along = slice((axis - 1) * layout.mass.shape[1], axis * layout.mass.shape[1])
-            blocks[:, along, pressures.stop] = blocks[:, pressures.stop, along] = layout.mass
+            along = slice((axis - 1) * mass.shape[1], axis * mass.shape[1])
+            blocks[:, along, pressures.stop] = blocks[:, pressures.stop, along] = mass
         if self._description.closed:
             # Nek5000 keeps the sum of the pressures, and shares a net flux equally among them.
             blocks[:, pressures, -1] = blocks[:, -1, pressures] = 1
-        self.turn_rows(blocks.swapaxes(1, 2))
-        return self.turn_rows(blocks)
+        self.turn_rows(blocks.swapaxes(1, 2), elements)
+        return self.turn_rows(blocks, elements)
+
+    @cached_property
+    def force(self) -> Vector:
+        """The load of a unit force along the axis of a fixed flow rate."""
+        block, weights = (
+            self.layout.core[self._description.flow_axis - 1],
+            np.zeros(self._state_size),
+        )
+        weights[self.layout.spans[block.name]] = self.layout.weights_of(block)
+        return self.assemble(weights)
+
+    def constraints(self, unknowns: Vector) -> Vector:
+        """The product with what `in_slots` adds for the multipliers, which is symmetric."""
+        image = np.zeros(self.size)
+        is_pressure = self.field_of == len(self._description.field_names)
+        for place in (self.forcing, self.net_flux):
+            if place is not None:
+                border = self.force if place == self.forcing else is_pressure
+                image += unknowns[place] * border
+                image[place] = border @ unknowns
+        return image
 
     def _blocks_of(self, places: Indices, block: Indices) -> Indices:
         """Whose unknown each slot holds, given where its value lies and in which block."""
@@ -170,8 +213,7 @@ class Unknowns:
         node = node.reshape(fluid.size, points)
         turned = slanted[node].any(axis=1)
         self._turned = fluid[turned]
-        whole = np.einsum("epij,pq->eipjq", frames[node[turned]], np.eye(points))
-        self._frames = whole.reshape(-1, axes * points, axes * points)
+        self._frames = frames[node[turned]]
         free = np.zeros((self.layout.elements.size, axes * points), bool)
         free[fluid] = (kept[node] > 0.5).transpose(0, 2, 1).reshape(fluid.size, -1)
         return free
@@ -185,11 +227,11 @@ class Unknowns:
         )
         weights = np.tile(weight, (len(places), 1))
         weights[np.ix_(self._turned, slot < self.numbering.velocities)] = 0
-        turned, turned_point, turned_slot = np.nonzero(self._frames)
-        element = self._turned[turned]
-        rows = np.append(places[:, point], places[element, turned_point])
-        columns = np.append(numbers[:, slot], numbers[element, turned_slot])
-        values = np.append(weights, self._frames[turned, turned_point, turned_slot])
+        turned, node, component, direction = np.nonzero(self._frames)
+        element, points = self._turned[turned], self._frames.shape[1]
+        rows = np.append(places[:, point], places[element, component * points + node])
+        columns = np.append(numbers[:, slot], numbers[element, direction * points + node])
+        values = np.append(weights, self._frames[self._frames != 0])
         used = (columns < self.size) & (values != 0)
         spread = sparse.csr_matrix(
             (values[used], (rows[used], columns[used])), (self._state_size, self.size)

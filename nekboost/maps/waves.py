@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nekboost.jacobian.blocks import Array, Blocks, times
+from nekboost.jacobian.blocks import Array, StoredBlocks, times
 from nekboost.jacobian.doubled import leading_complex_modes
 from nekboost.jacobian.modes import Eigenmode
 from nekboost.jacobian.ordering import Ordering
@@ -81,7 +81,7 @@ class Wave(Linearisation):
     wavenumber: float
 
     def modes(self, wanted: Wanted, pause: Callable[[], None] = lambda: None) -> Spectrum:
-        if np.isrealobj(self.blocks.jacobian):
+        if self.blocks.is_real:
             return super().modes(wanted, pause)
         return leading_complex_modes(self.blocks, self.ordering, self.sizes, wanted, pause)
 
@@ -127,7 +127,7 @@ class Waves:
         state = unknowns.extended(plane.residual.state, 0.0)
         mass = unknowns.extended(plane.residual.mass)
         residual = Residual(state, np.zeros(unknowns.size), plane.residual.rates, mass)
-        blocks = Blocks(unknowns.numbering, matrix, unknowns.slot_mass(mass))
+        blocks = StoredBlocks(unknowns.numbering, matrix, unknowns.slot_mass(mass))
         sizes = unknowns.sizes(plane.unknowns.field_of, plane.sizes)
         return Wave(residual, blocks, ordering, unknowns, plane.mismatch, sizes, wavenumber)
 
@@ -155,7 +155,7 @@ class Waves:
 
     def _from_plane(self, slots: int, phase: complex) -> Array:
         """The flow's own blocks in their new slots. Only a wavenumber of 0 keeps multipliers."""
-        own, third = self._plane.blocks.jacobian, self._slots(THIRD)
+        own, third = self._plane.blocks.matrices(slice(None)), self._slots(THIRD)
         if self.description.swirl:
             matrix = own[:, :slots, :slots].astype(type(phase))
             if phase != 1:
@@ -227,7 +227,7 @@ class Waves:
     def _limits_on_axis(self, slopes: Array) -> Array:
         """What the blocks lack on the axis, where `userf` and `userq` cannot divide by r."""
         mass, points = self._plane.blocks.slot_mass[:, self._slots(1)], self._points
-        own, mass = self._plane.blocks.jacobian, np.where(mass, mass, 1)
+        own, mass = self._plane.blocks.matrices(slice(None)), np.where(mass, mass, 1)
         lack = np.zeros((len(own), 3 * points, 3 * points))
         for of in (1, THIRD):
             for by in (1, THIRD):

@@ -53,6 +53,10 @@ class Description:
     adjoint_obstacle: str = ""
     #: Why it does not offer `jacobian`, as a word; empty if it does, or is older than that.
     jacobian_obstacle: str = ""
+    #: With `coefficients`: the Gauss points of advection along an edge, or 0 for the element's
+    #: own points; and how many of the highest modes the high-pass filter damps.
+    dealiasing_points: int = 0
+    filtered_modes: int = 0
     #: No boundary fixes the level of the pressure.
     closed: bool = False
     #: The velocity component, from 1, whose volume integral is held at `flow_integral`; 0 for none.
@@ -72,6 +76,11 @@ class Description:
 
     def can(self, capability: str) -> bool:
         return capability in self.capabilities
+
+    @property
+    def offers_jacobian(self) -> bool:
+        """By its columns, or in 3D by its coefficients."""
+        return self.can("jacobian") or self.can("coefficients")
 
     @property
     def tells_boundaries(self) -> bool:
@@ -122,6 +131,8 @@ class Description:
             raise ValueError("history_steps or dimensions is out of range")
         if not 0 <= self.flow_axis <= self.dimensions:
             raise ValueError("flow_axis is out of range")
+        if not 0 <= self.dealiasing_points <= 100:
+            raise ValueError("dealiasing_points is out of range")
         if not 0 <= self.mass_points < 2**40:
             raise ValueError("mass_points is out of range")
         for block in self.blocks:

@@ -77,9 +77,13 @@ class Order:
     columns: bool = False
     #: What a disturbance that varies across the plane needs besides. It has increments too.
     waves: bool = False
+    #: What the blocks of a 3D case are built from. It has increments too.
+    coefficients: bool = False
 
     def answers(self, description: Description) -> int:
         """How many vectors of the layout's `core` the report holds in place of a state."""
+        if self.coefficients:
+            return 6 + 2 * len(description.with_role("field"))
         if self.waves:
             return 2 + 2 * description.blocks[0].points + len(description.with_role("field"))
         if self.columns:

@@ -39,8 +39,10 @@ class Kind(IntEnum):
 _ORDER_FLAGS = (
     *("state", "return_state", "field_prefix", "clock", "clear_projection", "flatten"),
     *("renew", "endless", "stokes", "setting", "adjoint", "as_scalar"),
-    *("numbering", "residual", "columns", "waves"),
+    *("numbering", "residual", "columns", "waves", "coefficients"),
 )
+#: The questions that come with a state.
+_ABOUT_STATE = ("residual", "columns", "waves", "coefficients")
 
 
 class Malformed(ValueError):
@@ -143,7 +145,7 @@ def decode_hello(message: Message) -> Hello:
 
 def encode_order(token: int, sequence: int, order: Order, fields: int) -> list[Frame]:
     """Without the state, which goes before the last frame and differs from rank to rank."""
-    asks_about_it = order.residual or order.columns or order.waves
+    asks_about_it = any(getattr(order, name) for name in _ABOUT_STATE)
     given = vars(order) | {"state": order.state is not None and not asks_about_it}
     flags = sum(bool(given[name]) << bit for bit, name in enumerate(_ORDER_FLAGS))
     values = (
@@ -174,7 +176,7 @@ def decode_order(message: Message, fields: int, sizes: Sequence[int]) -> tuple[i
         if len(rest) < 2:
             raise Malformed("expected a parameter's name and value")
         given["setting"], rest = (_text(rest[0]), float(_array(rest[1], 1)[0])), rest[2:]
-    has_state = any(given[name] for name in ("state", "residual", "columns", "waves"))
+    has_state = any(given[name] for name in ("state", *_ABOUT_STATE))
     state = given["state"] = np.empty(sum(sizes)) if has_state else None
     if state is not None:
         fill(np.split(state, np.cumsum(sizes)[:-1]), rest)

@@ -1,9 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from element_problems import dense, oscillators, staggered
 
+from nekboost.jacobian.blocks import StoredBlocks
 from nekboost.jacobian.factors import Factors, Singular
 from nekboost.jacobian.ordering import Ordering
 
@@ -55,7 +54,7 @@ def test_a_singular_or_broken_matrix_is_named_so():
     blocks = staggered()
     for broken in (0 * blocks.jacobian, np.nan * blocks.jacobian):
         with pytest.raises(Singular):
-            factorise(replace(blocks, jacobian=broken), 0.0)
+            factorise(StoredBlocks(blocks.numbering, broken, blocks.slot_mass), 0.0)
 
 
 def test_elements_that_share_nothing_need_no_front():

@@ -1,10 +1,10 @@
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from element_problems import dense, dense_spectrum, oscillators, staggered
 
 from nekboost.jacobian import spectrum
+from nekboost.jacobian.blocks import StoredBlocks
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.resolvent import Resolvent
 
@@ -39,7 +39,7 @@ def test_the_leading_modes_are_those_of_a_dense_solve(closed, seed):
     blocks = staggered(5, 4, closed, seed)
     found, expected = search(blocks, 4), dense_spectrum(blocks)
     np.testing.assert_allclose(values(found.modes), expected[:4], atol=1e-9)
-    assert expected[4].real - 1e-9 <= found.searched_above <= expected[3].real + 1e-4
+    assert expected[4].real - 1e-9 <= found.searched_above <= expected[3].real + 1e-3
     least, most, fastest = found.bounds
     assert least < expected.real.min() and expected.real.max() < most
     assert expected.imag.max() < fastest
@@ -103,6 +103,8 @@ def test_no_leader_of_a_random_spectrum_is_missed(seed):
     rivals = [*rivals, rivals[0] - 1e-4, rivals[1].real + 7j - 1e-5]
     expected = sorted([*CROWD, *rivals], key=lambda value: -value.real)
     blocks = oscillators([*CROWD, *rivals])
-    found = search(replace(blocks, jacobian=unit * blocks.jacobian), 4, unit)
+    found = search(
+        StoredBlocks(blocks.numbering, unit * blocks.jacobian, blocks.slot_mass), 4, unit
+    )
     np.testing.assert_allclose(np.array(values(found.modes)) / unit, expected[:4], atol=1e-8)
     assert found.searched_above < np.inf

@@ -9,7 +9,7 @@ from element_problems import dense, oscillators, staggered
 from scipy import linalg
 
 from nekboost.acceleration.lanczos import BandLanczos
-from nekboost.jacobian.blocks import Blocks, Numbering
+from nekboost.jacobian.blocks import Numbering, StoredBlocks
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jobs.gains.energy import Energy, inside
 from nekboost.jobs.gains.factored import FactoredGrowth, FactoredResolvent
@@ -53,7 +53,7 @@ def dense_gains(kind, blocks, value, shares=(1, 1)):
 
 def one_element(matrix):
     size = len(matrix)
-    return Blocks(Numbering(np.arange(size)[None], size), matrix[None], np.ones((1, size)))
+    return StoredBlocks(Numbering(np.arange(size)[None], size), matrix[None], np.ones((1, size)))
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from nekboost.acceleration.lanczos import Array
 from nekboost.jacobian.blocks import Blocks
 from nekboost.jacobian.exponential import Exponential
-from nekboost.jacobian.factors import Factors
+from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.ordering import Ordering
 from nekboost.jobs.gains.amplifier import Amplifier
 from nekboost.jobs.gains.energy import Energy
@@ -26,7 +24,7 @@ class Factored(Amplifier):
         self, blocks: Blocks, ordering: Ordering, energy: Energy, pause: Callable[[], None]
     ) -> None:
         self._blocks, self._ordering, self.energy, self._pause = blocks, ordering, energy, pause
-        self._choose_kind(np.isrealobj(blocks.jacobian))
+        self._choose_kind(blocks.is_real)
 
 
 class FactoredGrowth(Factored):
@@ -79,13 +77,13 @@ class FactoredResolvent(Factored):
 
     VARIABLE = "angular_frequency"
 
-    _factors: Factors | None = None
+    _factors: Solves | None = None
 
     def use(self, value: float, steps: int) -> None:
         if not (self._factors and self._factors.shift == 1j * value):
             self._factors = None
             self._pause()
-            self._factors = Factors(self._blocks, self._ordering, 1j * value)
+            self._factors = self._ordering.factorise(self._blocks, 1j * value)
 
     def respond(self, field: Array, other_way: bool = False) -> Array:
         return self._solve(self._blocks.mass * field, transposed=False)

@@ -41,7 +41,7 @@ class Steady:
         self.accuracy = Accuracy(monitor, scheme)
         self.history = History(monitor.norms, settings, settings.stride in (None, 1))
         self.corrector = Corrector(self.history, monitor.sizes_at)
-        has_jacobian = layout.description.can("jacobian") and shards.count == 1
+        has_jacobian = layout.description.offers_jacobian and shards.count == 1
         self.newton = None
         if has_jacobian and settings.leaves_stepping_open:
             self.newton = NewtonSteps(Jacobian(scheme.driver, layout), scheme)
