@@ -65,10 +65,10 @@ class Factors:
         self._complements: dict[int, Array] = {}
         self._each(partial(_quietly, self._condense, blocks), fronts.levels[0])
         for level in fronts.joinings:
-            if len(level) >= 4 * cores():
-                self._each(partial(_quietly, self._join, in_turn), level)
-            else:
-                in_turn(partial(_quietly, self._join, self._each), level)
+            # Each thread takes a whole front if that is small, and else some rows of one.
+            large = [k for k in level if fronts.fronts[k].size > 2 * _ROWS * cores()]
+            self._each(partial(_quietly, self._join, in_turn), sorted({*level} - {*large}))
+            in_turn(partial(_quietly, self._join, self._each), large)
         with np.errstate(over="ignore", invalid="ignore"):
             if not np.isfinite(self.solve(np.ones(blocks.numbering.size))).all():
                 raise Singular("the Jacobian is not finite")
@@ -144,7 +144,7 @@ class Factors:
         joined = [(part, self._complements.pop(part.patch)) for part in front.parts]
         own, right = np.zeros((inner, inner), kind), np.zeros((inner, outer), kind)
         each(lambda rows: _add_rows(joined, 0, rows, own[rows], right[rows]), parts(inner, _ROWS))
-        inverse, kept = _inverse(own), self._kept_of(k, front)
+        inverse, kept = _inverse(own, each), self._kept_of(k, front)
         kept.inverse[:] = inverse
         response = kept.response if not self._is_rounded else np.empty_like(right)
         each(lambda rows: np.matmul(-inverse[rows], right, response[rows]), parts(inner, _ROWS))
@@ -191,7 +191,7 @@ def _add_rows(
                     target[first - rows.start : last - rows.start, columns] += own.take(sources, 1)
 
 
-def _inverse(matrix: Array) -> Array:
+def _inverse(matrix: Array, each: Each = in_turn) -> Array:
     """Of one matrix or of a stack."""
     # Rows in unlike units would mislead the choice of pivots.
     factors = 1 / np.abs(matrix).max(axis=-1, initial=np.finfo(matrix.dtype).tiny)
@@ -201,18 +201,24 @@ def _inverse(matrix: Array) -> Array:
             inverse = np.linalg.inv(scaled)
         else:
             # numpy would invert in 64 bits.
-            each = scaled.reshape(-1, *matrix.shape[-2:])
-            inverse = np.array([*map(_short_inverse, each)]).reshape(matrix.shape)
+            inverse = np.empty_like(scaled)
+            for k in np.ndindex(matrix.shape[:-2]):
+                _invert(scaled[k], inverse[k], each)
     except np.linalg.LinAlgError:
         raise Singular("the shifted Jacobian is singular") from None
     inverse *= factors[..., None, :]
     return inverse
 
 
-def _short_inverse(matrix: Array) -> Array:
+def _invert(matrix: Array, inverse: Array, each: Each) -> None:
     factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
     triangles, pivots, singular = factorise(matrix)
     if singular:
         raise np.linalg.LinAlgError
-    unit = np.eye(len(matrix), dtype=matrix.dtype, order="F")
-    return np.asarray(solve(triangles, pivots, unit, overwrite_b=True)[0])
+
+    def fill(rows: slice) -> None:
+        unit = np.eye(rows.stop - rows.start, len(matrix), rows.start, matrix.dtype).T
+        # scipy changes the pivots while it works.
+        inverse[rows] = solve(triangles, pivots.copy(), unit, trans=1, overwrite_b=True)[0].T
+
+    each(fill, parts(len(matrix), _ROWS))

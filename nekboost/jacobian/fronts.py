@@ -49,6 +49,10 @@ class Front(NamedTuple):
     outer: Indices
     parts: list[Part]
 
+    @property
+    def size(self) -> int:
+        return int(self.inner.size + self.outer.size)
+
 
 class Fronts:
     def __init__(self, numbering: Numbering, centres: Array | None = None) -> None:
@@ -142,6 +146,9 @@ class Fronts:
                 pairs[code >> 1].append(patch)
             patches = {}
             for code, pair in pairs.items():
+                if len(pair) == 1 and height not in heights[pair[0][1]]:
+                    patches[code] = pair[0]
+                    continue
                 known = np.unique(np.concatenate([own for _, own, _ in pair]))
                 side[known] = 0
                 for sign, (_, own, _) in zip((-1, 1), pair, strict=False):

@@ -1,6 +1,5 @@
 """The gains of element blocks, against dense singular values. It is the quick part of the sweep."""
 
-from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -36,7 +35,8 @@ def found(*arguments, **options):
 def dense_gains(kind, blocks, value, shares=(1, 1)):
     """Among the disturbances that keep continuity."""
     (real, mass), (imaginary, _) = (
-        dense(replace(blocks, jacobian=part(blocks.jacobian))) for part in (np.real, np.imag)
+        dense(StoredBlocks(blocks.numbering, part(blocks.jacobian), blocks.slot_mass))
+        for part in (np.real, np.imag)
     )
     jacobian = real + 1j * imaginary
     moving = mass.diagonal() > 0
@@ -63,7 +63,7 @@ def test_a_random_problem_has_its_dense_gains(seed):
     if rng.random() < 0.4:
         jacobian = blocks.jacobian.astype(complex)
         jacobian[:, :10, :10] += 1j * rng.standard_normal((len(jacobian), 10, 10))
-        blocks = replace(blocks, jacobian=jacobian)
+        blocks = StoredBlocks(blocks.numbering, jacobian, blocks.slot_mass)
     size, count = blocks.numbering.size, int(rng.integers(1, 4))
     shares = [rng.choice([0, 0.5, 1], size) if rng.random() < 0.5 else 1 for _ in range(2)]
     value = rng.uniform(0.1, 4) if kind is FactoredGrowth else rng.choice([0, -1.3, 2.0])

@@ -15,6 +15,7 @@ from processes import ENVIRONMENT
 from scipy import linalg
 
 from nekboost.cli import main
+from nekboost.jacobian.blocks import StoredBlocks
 from nekboost.jobs.gains.checked import CaseGrowth, CaseResolvent
 from nekboost.jobs.gains.energy import Norm
 from nekboost.jobs.gains.job import Gains, Request
@@ -167,7 +168,10 @@ def test_the_cases_own_steps_deny_the_gain_of_a_false_jacobian(case, kind, error
             state = linear.factorise().step(linear.residual)
         spans = Spans(strides, layout.description, NoLimit())
         own = OwnSteps(spans, Scales(layout, Shards(), 1e-9), spans.flattened(layout.whole(state)))
-        blocks = replace(linear.blocks, jacobian=(1 + error) * linear.blocks.jacobian)
+        own_blocks = linear.blocks
+        blocks = StoredBlocks(
+            own_blocks.numbering, (1 + error) * own_blocks.jacobian, own_blocks.slot_mass
+        )
         amplifier = kind(replace(linear, blocks=blocks), Norm({}), own)
         job = Gains(amplifier, Request([0.7]), Mock(), lambda gain, optimum: gain)
         with pytest.raises(RunEnded, match="own steps") if error else contextlib.nullcontext():
