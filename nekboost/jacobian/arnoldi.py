@@ -41,7 +41,7 @@ class Arnoldi:
         self._operator, self._locked, self.steps = operator, len(locked), 0
         # Only the rows that are used take memory.
         self._rows = np.empty((len(locked) + most_steps + 1, start.size), start.dtype)
-        self._hessenberg = np.zeros((most_steps + 1, most_steps), start.dtype)
+        self._hessenberg = np.zeros((most_steps + 1, most_steps), np.result_type(start, float))
         self._rows[: len(locked)] = locked
         start = without(self._rows[: len(locked)], start)[0]
         self._rows[len(locked)] = start / np.linalg.norm(start)
@@ -73,7 +73,9 @@ class Arnoldi:
 
     def vector(self, ritz: Ritz) -> Array:
         rows, weights = self._rows[self._locked :][: self.steps], ritz.coefficients
-        return weights.real.copy() @ rows + 1j * (weights.imag.copy() @ rows)
+        kind = rows.real.dtype
+        real, imaginary = (part.astype(kind) @ rows for part in (weights.real, weights.imag))
+        return np.add(real, 1j * imaginary, dtype=complex)
 
     def least_squares(self) -> tuple[Array, float]:
         """GMRES: the vector whose image is nearest to the unit start, and by how much it misses."""

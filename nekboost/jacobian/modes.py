@@ -35,6 +35,9 @@ class Eigenmode:
 class Subspaces:
     """Those of the modes found so far, and of their adjoints. `slow` is a typical slow rate."""
 
+    #: Eigenvalues that count as one, and the largest residual of a mode that stands.
+    SAME = SOUND = SAME
+
     def __init__(self, resolvent: Resolvent, slow: float) -> None:
         self._resolvent, self._slow = resolvent, slow
         #: Real orthonormal rows.
@@ -45,7 +48,7 @@ class Subspaces:
         self._factors: Solves | None = None
 
     def resolution(self, value: complex) -> float:
-        return SAME * max(abs(value), self._slow)
+        return self.SAME * max(abs(value), self._slow)
 
     def add_within(self, centre: complex, radius: float, start: Array) -> None:
         """Adds every mode in this disc, as often as it occurs."""
@@ -64,8 +67,8 @@ class Subspaces:
                 break
             left = _vector_of(self._arnoldi(factors, right.conj(), transposed=True), ritz.value)
             is_real = abs(value.imag) <= self.resolution(value)
-            self._right = _extended(self._right, right, is_real)
-            self._left = _extended(self._left, left, is_real)
+            self._right = extended(self._right, right, is_real)
+            self._left = extended(self._left, left, is_real)
             self.values.append(complex(value.real, abs(value.imag)))
             if abs(value - shift) > reach:
                 self.empty_discs += 1
@@ -76,9 +79,12 @@ class Subspaces:
         if not (self.values and self._factors):
             return []
         resolvent, blocks = self._resolvent, self._resolvent.blocks
-        images = np.array([blocks.apply(resolvent.unknowns(row)) for row in self._right])
-        tests = np.array([resolvent.unknowns(row, transposed=True) for row in self._left])
-        pairing = self._left @ self._right.T
+        trials = np.array([self._with_pressure(row, transposed=False) for row in self._right])
+        tests = np.array([self._with_pressure(row, transposed=True) for row in self._left])
+        images = np.array([blocks.apply(trial) for trial in trials])
+        rights = np.array([resolvent.vector(trial) for trial in trials])
+        lefts = np.array([resolvent.vector(test, transposed=True) for test in tests])
+        pairing = lefts @ rights.T
         values, vectors = linalg.eig(tests @ images.T, pairing)
         vectors = vectors.astype(complex)
         for k in np.flatnonzero(values.imag > 0):
@@ -89,9 +95,13 @@ class Subspaces:
                 vectors[:, k : k + 2] = np.linalg.qr(plane)[0]
         duals = np.linalg.inv(pairing @ vectors)
         return [
-            self._mode(complex(values[k]), vectors[:, k] @ self._right, duals[k] @ self._left)
+            self._mode(complex(values[k]), vectors[:, k] @ rights, duals[k] @ lefts)
             for k in sorted(np.flatnonzero(values.imag >= 0), key=lambda k: -values[k].real)
         ]
+
+    def _with_pressure(self, row: Array, transposed: bool) -> Array:
+        """Unknowns in the same subspace. Rows that are free of divergence need no pressure."""
+        return self._resolvent.unknowns(row, transposed)
 
     def _arnoldi(self, factors: Solves, start: Array | None, transposed: bool) -> Arnoldi:
         """Only from no start can it show that nothing is left."""
@@ -146,7 +156,7 @@ def real_direction(vector: Array) -> Array:
     return (vector * np.exp(-0.5j * np.angle(vector @ vector))).real
 
 
-def _extended(rows: Array, vector: Array, is_real: bool) -> Array:
+def extended(rows: Array, vector: Array, is_real: bool) -> Array:
     for part in [real_direction(vector)] if is_real else [vector.real, vector.imag]:
         rest = without(rows, part)[0]
         rows = np.vstack([rows, rest / np.linalg.norm(rest)])

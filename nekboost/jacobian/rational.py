@@ -18,12 +18,15 @@ class RationalKrylov:
     """In 32 bits if `single`: it only places eigenvalues, and most time goes into reading rows."""
 
     def __init__(self, resolvent: Resolvent, most_steps: int, single: bool = True) -> None:
-        self._resolvent, self._most = resolvent, min(most_steps, resolvent.size)
+        self._resolvent, self._most = (
+            resolvent,
+            min(most_steps, resolvent.size - len(resolvent.locked)),
+        )
         # Only the rows that are used take memory.
         self._rows = np.empty((self._most + 2, resolvent.size), np.float32 if single else float)
         self._parts = np.zeros((self._most + 2, self._most + 1))
         self._least_share = MISS_CHANCE / resolvent.size**0.5
-        start = resolvent.random()
+        start = without(resolvent.locked, resolvent.random())[0]
         self._rows[0] = start / np.linalg.norm(start)
         #: For each step its pole, and whether it is the imaginary part of the step before.
         self._steps: list[tuple[complex, bool]] = []
@@ -38,6 +41,8 @@ class RationalKrylov:
 
     def advance(self, factors: Solves) -> None:
         image = self._resolvent.apply(factors, self._rows[self.steps].astype(float))
+        if len(self._resolvent.locked):
+            image = without(self._resolvent.locked, image)[0]
         for k, part in enumerate([image.real, image.imag] if factors.shift.imag else [image]):
             known, size = self._rows[: self.steps + 1], float(np.linalg.norm(part)) or 1.0
             rest, parts = without(known, (part / size).astype(known.dtype))

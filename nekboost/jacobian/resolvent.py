@@ -43,10 +43,20 @@ class Resolvent:
         # So that the plain product of a left and a right vector is their pairing by M.
         self._adjoint = self._mass / self._direct
         self.size, self.solves = self._moving.size, 0
+        #: Its factors fill the memory, so it has one set at a time.
+        self.is_large = getattr(blocks, "sizes", None) is not None
+        self.held: Solves | None = None
+        #: Orthonormal rows of an invariant subspace, which a search is to leave out.
+        self.locked = np.empty((0, self.size))
 
     def factorise(self, shift: complex, single: bool = False) -> Solves:
         self._pause()
-        return self._ordering.factorise(self.blocks, shift, single)
+        if not self.is_large:
+            return self._ordering.factorise(self.blocks, shift, single)
+        if not (self.held and self.held.shift == shift):
+            self.held = None
+            self.held = self._ordering.factorise(self.blocks, shift, single=True)
+        return self.held
 
     def random(self) -> Array:
         return self._generator.standard_normal(self.size)

@@ -11,7 +11,7 @@ import numpy as np
 
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.factors import Solves
-from nekboost.jacobian.modes import SAME, Eigenmode, Subspaces
+from nekboost.jacobian.modes import Eigenmode, Subspaces
 from nekboost.jacobian.rational import RationalKrylov
 from nekboost.jacobian.resolvent import Bounds, Resolvent
 
@@ -37,6 +37,8 @@ class Wanted:
     any_below: float = -np.inf
     #: In 64 bits and with twice the steps: 32 bits misplace the modes of a flow far from normal.
     thorough: bool = False
+    #: No faster rate or frequency matters. Only a large J goes by it: its own bounds cost too much.
+    fastest: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -55,26 +57,30 @@ def most_steps(count: int) -> int:
 
 
 def leading_modes(resolvent: Resolvent, wanted: Wanted) -> Spectrum:
-    search = _Search(resolvent, wanted)
+    search = Search(resolvent, wanted)
     line = search.run()
     found, estimates = Subspaces(resolvent, search.slow), search.estimates()
     del search.krylov
     for value, radius, vector in estimates:
-        if _line(np.array(found.values), wanted) < value.real + radius:
+        if least_wanted(np.array(found.values), wanted) < value.real + radius:
             before = found.empty_discs
             found.add_within(value, radius, vector)
             if value.real + radius < wanted.any_below:
                 # The proof does not rest on this disc, whose centre may be a rough estimate.
                 found.empty_discs = before
+    return listed(found, wanted, line, search.bounds, resolvent.solves)
+
+
+def listed(found: Subspaces, wanted: Wanted, line: float, bounds: Bounds, solves: int) -> Spectrum:
     modes = found.modes()
     count = max(wanted.count, sum(mode.value.real > wanted.all_above for mode in modes))
     line = max([line, *(mode.value.real for mode in modes[count:])])
-    sound = [mode for mode in modes[:count] if mode.residual < SAME]
+    sound = [mode for mode in modes[:count] if mode.residual < found.SOUND]
     is_whole = len(sound) == len(modes[:count]) and not found.empty_discs
-    return Spectrum(sound, float(line) if is_whole else np.inf, search.bounds, resolvent.solves)
+    return Spectrum(sound, float(line) if is_whole else np.inf, bounds, solves)
 
 
-def _line(values: Array, wanted: Wanted) -> float:
+def least_wanted(values: Array, wanted: Wanted) -> float:
     """The growth rate down to which these must be all that there are."""
     rates = np.sort(np.append(values.real, [-np.inf] * wanted.count))
     return float(min(rates[-wanted.count], wanted.all_above))
@@ -85,9 +91,11 @@ def _pull(pole: complex, point: complex) -> float:
     return abs(pole.real) * sum(1 / abs(p - point) ** 2 for p in (pole, pole.conjugate()))
 
 
-class _Search:
+class Search:
     def __init__(self, resolvent: Resolvent, wanted: Wanted) -> None:
-        self._resolvent, self._wanted, self.bounds = resolvent, wanted, resolvent.bounds()
+        self._resolvent, self._wanted, fastest = resolvent, wanted, wanted.fastest
+        is_given = resolvent.is_large and fastest < np.inf
+        self.bounds = Bounds(-np.inf, fastest, fastest) if is_given else resolvent.bounds()
         self._single, steps = not wanted.thorough, most_steps(wanted.count) * (1 + wanted.thorough)
         self.krylov = RationalKrylov(resolvent, steps, self._single)
         #: The one used last comes last.
@@ -115,6 +123,13 @@ class _Search:
             )
             if pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
                 shift = self._new_pole(complex(points[weakest]), line)
+                if self._resolvent.is_large:
+                    size = max(abs(points[weakest] - line), self.slow)
+                    if abs(np.log(abs(self._poles[-1].shift - line) / size)) > np.log(_REACH):
+                        self._poles.clear()
+                        self._poles.append(self._resolvent.factorise(line + size))
+                        made_at = krylov.steps
+                    continue
                 # Complex factors cost more than twice as much, and serve only their neighbourhood.
                 if not shift.imag or krylov.steps - max(made_at, 0) >= 2 * _STEPS_PER_FACTORS:
                     del self._poles[: 1 - POLES_HELD]
@@ -147,7 +162,7 @@ class _Search:
         possible = (least - radii < values.real) & (values.real < most + radii)
         order = np.flatnonzero(possible & (values.imag < fastest + radii))
         order = order[np.argsort(-values[order].real)]
-        line = max(_line(values[order], wanted), wanted.any_below, least)
+        line = max(least_wanted(values[order], wanted), wanted.any_below, least)
         leads = values[order].real + radii[order] > line
         discs = order[leads]
         leads[: wanted.count] = True

@@ -13,6 +13,7 @@ import numpy as np
 from nekboost.jacobian.blocks import Blocks, StoredBlocks
 from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.ordering import Ordering
+from nekboost.jacobian.real_poles import leading_modes_at_real_poles
 from nekboost.jacobian.resolvent import Resolvent
 from nekboost.jacobian.spectrum import POLES_HELD, Spectrum, Wanted, leading_modes, most_steps
 from nekboost.maps.built_blocks import BuiltBlocks
@@ -67,7 +68,9 @@ class Linearisation:
 
     def modes(self, wanted: Wanted, pause: Callable[[], None] = lambda: None) -> Spectrum:
         """The leading ones, in the unknowns. `pause` is called before each solve, and may raise."""
-        return leading_modes(Resolvent(self.blocks, self.ordering, self.sizes, pause), wanted)
+        resolvent = Resolvent(self.blocks, self.ordering, self.sizes, pause)
+        search = leading_modes_at_real_poles if resolvent.is_large else leading_modes
+        return search(resolvent, wanted)
 
 
 class Shifted:

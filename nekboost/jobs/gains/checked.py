@@ -93,7 +93,8 @@ class CaseResolvent(OnCase, FactoredResolvent):
         """A warning, unless every mode is known to decay."""
         own = self._own
         rate = FIRST_POLE / (own.tangent.natural_stride * own.dt)
-        spectrum = self._linear.modes(Wanted(1, rate, any_below=0.0), self._pause)
+        wanted = Wanted(1, rate, any_below=0.0, fastest=math.pi / own.dt)
+        spectrum = self._linear.modes(wanted, self._pause)
         growing = [m.value for m in spectrum.modes if m.value.real > 1e-6 * max(abs(m.value), rate)]
         if growing:
             return (

@@ -90,6 +90,7 @@ class FactoredSearch:
         any_below = 0.0 if request.any_stable else -math.inf
         try:
             wanted = Wanted(request.count, FIRST_POLE * self._rate, request.all_above, any_below)
+            wanted = replace(wanted, fastest=math.pi / self._spans.dt)
             spectrum = linear.modes(wanted, self._spans.pause)
         except Singular as error:
             return Found([], [], doubt=str(error))
