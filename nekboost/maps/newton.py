@@ -19,12 +19,13 @@ _LEAST_SHIFT = 1e-6
 _RECENT, _WORTH_KEEPING = 4, 3
 
 
-def is_slow(norms: list[float], on_scheme: bool = False) -> bool:
+def is_slow(norms: list[float], patient: bool = False) -> bool:
     """Whether an iteration with these residuals would be better off with new factors.
 
-    On the case's own steps it has also to learn how those differ, which no factors would spare it.
+    Patience is for large factors, and for the case's own steps: it has then also to learn how those
+    differ, which no factors would spare it.
     """
-    count = 3 * _RECENT if on_scheme else _RECENT
+    count = 3 * _RECENT if patient else _RECENT
     return len(norms) > count and not _WORTH_KEEPING * min(norms) < min(norms[:-count])
 
 
@@ -82,7 +83,8 @@ class NewtonSteps:
 
     def _factors_for(self, state: Vector, shift: float) -> Shifted | None:
         shift = max(shift, self.least_shift)
-        if not (self._factors and self._factors.shift == shift):
+        # BoostConv makes up for the shift of large factors sooner than new ones are made.
+        if not (self._factors and (self._factors.shift == shift or self.jacobian.is_large)):
             self._factors = None
             try:
                 linearisation = self.linearisation or self.linearise(state)

@@ -176,7 +176,7 @@ class PointSolver(Saved):
 
     def _is_exhausted(self, norms: list[float]) -> bool:
         is_rounding = min(norms) <= 10 * self._rounding
-        return is_rounding or min(norms) <= _THOROUGH * norms[0] or is_slow(norms, on_scheme=True)
+        return is_rounding or min(norms) <= _THOROUGH * norms[0] or is_slow(norms, patient=True)
 
     @property
     def _rounding(self) -> float:
@@ -227,7 +227,7 @@ class PointSolver(Saved):
             change = self._bordered(change, point, plane, metric)
             norm = self._norm_of(change)
             best, norms = move if norm < min(norms) else best, [*norms, norm]
-            if norm <= goal or (self._family.factors and is_slow(norms, on_scheme=True)):
+            if norm <= goal or (self._family.factors and is_slow(norms, patient=True)):
                 break
             corrector.tell(change)
             failures += corrector.failures > earlier

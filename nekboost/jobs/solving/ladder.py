@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from nekboost.jobs.solving.large_newton import LargeNewtonMethod
 from nekboost.jobs.solving.method import Context, Method
 from nekboost.jobs.solving.newton import NewtonMethod
 from nekboost.jobs.solving.stokes import StokesMethod
@@ -12,7 +13,7 @@ from nekboost.state.messages import Vector
 from nekboost.state.saved import Saved
 
 #: In the order of preference. The last always applies, and never gives up.
-METHODS = (NewtonMethod, StokesMethod, StrideMethod)
+METHODS = (LargeNewtonMethod, NewtonMethod, StokesMethod, StrideMethod)
 
 #: In Helmholtz iterations: a pressure iteration, the rest of a step for each array, and the factor
 #: on a run's first steps. By iterations alone, Stokes steps lose turns that they would win.

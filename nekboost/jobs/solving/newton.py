@@ -23,12 +23,12 @@ from nekboost.state.scales import or_one
 _SOLVED = 0.1
 #: The next is longer by the first after a single iteration, and by the second after a failure
 #: before it. One that fails is tried again, shorter by the third.
-_MOST_GROWTH, _LEAST_GROWTH, _RETREAT = 30, 1.5, 3
+_MOST_GROWTH, _LEAST_GROWTH, RETREAT = 30, 1.5, 3
 #: Changes of the fields, as shares of their size: one that is nearly linear, one within which the
 #: schemes differ, and one that rounding errors can make along a neutral mode.
 _SMALL_MOVE, _NEAR, _ROUNDING = 0.1, 1e-4, 1e-7
 #: So many cycles without gaining a decade take as long as the next method would.
-_MOST_CYCLES = 60
+MOST_CYCLES = 60
 #: A first Newton step of this share is not taken: it could pass the steady state that is nearest.
 _FAR = 0.5
 #: Blocks that miss the Jacobian by this share, as for a RANS model, lead nowhere from far away.
@@ -71,12 +71,12 @@ class NewtonMethod(Method):
     @classmethod
     def applies(cls, context: Context, notes: list[str]) -> bool:
         description = context.layout.description
-        could = description.kind == "nek5000" and description.dimensions == 2
-        if could and context.settings.leaves_stepping_open and not description.can("jacobian"):
-            obstacle = description.jacobian_obstacle
+        could = description.kind == "nek5000" and context.settings.leaves_stepping_open
+        if could and not description.offers_jacobian:
+            obstacle = description.jacobian_obstacle.replace("3d", "")
             why = _OBSTACLES.get(obstacle, obstacle) or f"it is faster, but works only {REBUILD}"
             notes.append(f"going without the Jacobian: {why}")
-        return context.newton is not None
+        return bool(context.newton and not context.newton.jacobian.is_large)
 
     def bytes_needed(self, window: int) -> int:
         context, size = self.context, self._size
@@ -117,7 +117,7 @@ class NewtonMethod(Method):
         if change is not None and self._is_done(residual, before):
             self.on_scheme, self.lowest = True, residual
             self._begin_cycle(point + change, renew=False)
-        elif change is None or self._is_far or corrector.point_is == "base" or is_slow(self._norms):
+        elif change is None or self._is_far or corrector.point_is == "base" or self._is_slow:
             self._end_cycle(base, solved=False)
         elif self.shift and self._norms[-1] <= _SOLVED * self._norms[0]:
             self._end_cycle(base, solved=True)
@@ -139,15 +139,15 @@ class NewtonMethod(Method):
             self._begin_on_scheme(corrector.point)
         self.lowest = self._monitor.residual
         self._tell(self._map.precondition(corrector.point, state, scheme.check_steps * scheme.dt))
-        if corrector.point_is == "base" or is_slow(self._norms, on_scheme=True):
-            self.cycles = _MOST_CYCLES
+        if corrector.point_is == "base" or is_slow(self._norms, patient=True):
+            self.cycles = MOST_CYCLES
         self.hand_over()
 
     def residual(self) -> float:
         return self.lowest
 
     def failure(self) -> str:
-        return "they gain nothing more" * (self.cycles >= _MOST_CYCLES)
+        return "they gain nothing more" * (self.cycles >= MOST_CYCLES)
 
     def mismatch(self) -> str:
         state, limit = self._corrector.lowest, max(self.lowest, self._monitor.tol)
@@ -204,6 +204,10 @@ class NewtonMethod(Method):
         return is_rough or 0 < self.last_shift < self._map.least_shift
 
     @property
+    def _is_slow(self) -> bool:
+        return is_slow(self._norms, patient=self._map.jacobian.is_large)
+
+    @property
     def _is_far(self) -> bool:
         return not (self.shift or self.last_shift) and self._norms[0] > _FAR * self._field_size
 
@@ -225,26 +229,32 @@ class NewtonMethod(Method):
         if 10 * self.lowest < self.decade:
             self.decade, self.cycles = self.lowest, 0
         is_noise = not self.shift and was_fresh and min(norms) < _ROUNDING * self._field_size
-        if is_noise or 2 * self.lowest <= self._monitor.tol or self._monitor.has_faded:
-            self.on_scheme = True
-        elif solved:
+        self.on_scheme = is_noise or 2 * self.lowest <= self._monitor.tol or self._monitor.has_faded
+        renew = not self.on_scheme and self._plan_cycle(base, move * (best is not base), solved)
+        self._begin_cycle(best, renew)
+        self._is_fresh = renew or (best is base and was_fresh and not self.on_scheme)
+
+    def _plan_cycle(self, base: Vector, move: float, solved: bool) -> bool:
+        """Chooses the next shift, and returns whether the Jacobian is to be renewed."""
+        norms = self._norms
+        if solved:
             growth = min(self.growth, _MOST_GROWTH / (len(norms) - 1) ** 1.5)
             self.last_shift, self.growth = self.shift / growth, _LEAST_GROWTH * self.growth
             is_near = move < _SMALL_MOVE and 2 * self.lowest < self.at_base
             self.shift = (
                 0.0 if is_near or self.last_shift < self._map.least_shift else self.last_shift
             )
-        elif best is base and was_fresh and self._is_hopeless:
-            self.cycles = _MOST_CYCLES
-        elif best is base and was_fresh:
+            return not norms[1] < _SOLVED**3 * norms[0]
+        if move or not self._is_fresh:
+            return True
+        if self._is_hopeless:
+            self.cycles = MOST_CYCLES
+        else:
             # A first step moves the fields by about their size.
             first = self.last_shift or self._relative_rate(base)
             self.growth = _LEAST_GROWTH if self.shift else self.growth
-            self.shift = _RETREAT * self.shift or first
-        is_linear = solved and norms[1] < _SOLVED**3 * norms[0]
-        is_kept = self.on_scheme or is_linear or (best is base and was_fresh)
-        self._begin_cycle(best, renew=not is_kept)
-        self._is_fresh = not (self.on_scheme or is_linear)
+            self.shift = RETREAT * self.shift or first
+        return False
 
     def _relative_rate(self, state: Vector) -> float:
         rates = self._map.jacobian.residual(state).rates / or_one(self.context.history.sizes)
