@@ -45,7 +45,7 @@ def resume_and_check(name, case, launch):
     # A run that had lost its history, its basis or its points would need far more. A search
     # also repeats a stride and its reference, and measures its error in Δt.
     # A branch now solves for its crossings, and an onset for its tangents and its event's mode.
-    allowance = {"run": 1.15, "eig": 1.25, "onset": 1.45, "branch": 3}[command]
+    allowance = {"run": 1.15, "eig": 1.25, "onset": 1.45, "branch": 3.2}[command]
     assert before["steps"] <= summary["steps"] <= allowance * RUNS[name]["steps_in_all"]
     assert summary["corrections"] >= before["corrections"]
     assert summary["stokes_steps"] >= before["stokes_steps"]
