@@ -45,6 +45,8 @@ class Numbering:
     velocities: int = 0
     pressures: int = 0
     multipliers: int = 0
+    #: Which of an element's pressures stands for their level. One in a corner costs two digits.
+    level: int = 0
 
     @property
     def fields(self) -> int:

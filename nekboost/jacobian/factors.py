@@ -55,6 +55,9 @@ class Factors:
         stored = (np.float32 if self._is_real else np.complex64) if single else self._kind
         self._working = np.dtype(stored if is_large else self._kind)
         self._is_rounded = self._working != stored
+        self._sizes = np.ones(blocks.numbering.size + 1, np.float32)
+        if blocks.sizes is not None:
+            self._sizes[:-1] = blocks.sizes
         self._each: Each = at_once if is_large else in_turn
         shapes = [(*batch.inner.shape, batch.outer.shape[1]) for batch in fronts.batches]
         self._kept = [
@@ -129,7 +132,8 @@ class Factors:
                 matrix *= present[:, :, None] & present[:, None, :]
             mass = blocks.slot_mass[part][:, order]
             matrix[:, slots, slots] += np.where(present, self.shift * mass, 1)
-            inverse, below = _inverse(matrix[:, :inner, :inner]), matrix[:, inner:, :inner]
+            sizes = self._sizes[fronts.batches[batch].inner[own]]
+            inverse, below = _inverse(matrix[:, :inner, :inner], sizes), matrix[:, inner:, :inner]
             response = -inverse @ matrix[:, :inner, inner:]
             kept.inverse[own], kept.response[own] = inverse, response
             kept.below[own] = below @ inverse if self._is_rounded else below
@@ -144,7 +148,7 @@ class Factors:
         joined = [(part, self._complements.pop(part.patch)) for part in front.parts]
         own, right = np.zeros((inner, inner), kind), np.zeros((inner, outer), kind)
         each(lambda rows: _add_rows(joined, 0, rows, own[rows], right[rows]), parts(inner, _ROWS))
-        inverse, kept = _inverse(own, each), self._kept_of(k, front)
+        inverse, kept = _inverse(own, self._sizes[front.inner], each), self._kept_of(k, front)
         kept.inverse[:] = inverse
         response = kept.response if not self._is_rounded else np.empty_like(right)
         each(lambda rows: np.matmul(-inverse[rows], right, response[rows]), parts(inner, _ROWS))
@@ -191,11 +195,12 @@ def _add_rows(
                     target[first - rows.start : last - rows.start, columns] += own.take(sources, 1)
 
 
-def _inverse(matrix: Array, each: Each = in_turn) -> Array:
-    """Of one matrix or of a stack."""
+def _inverse(matrix: Array, sizes: Array, each: Each = in_turn) -> Array:
+    """Of one matrix or of a stack, whose unknowns have these typical sizes."""
     # Rows in unlike units would mislead the choice of pivots.
-    factors = 1 / np.abs(matrix).max(axis=-1, initial=np.finfo(matrix.dtype).tiny)
-    scaled = matrix * factors[..., None]
+    scaled = matrix * sizes[..., None, :]
+    factors = 1 / np.abs(scaled).max(axis=-1, initial=np.finfo(matrix.dtype).tiny)
+    scaled *= factors[..., None]
     try:
         if np.finfo(matrix.dtype).bits == 64 or not matrix.size:
             inverse = np.linalg.inv(scaled)
@@ -207,6 +212,7 @@ def _inverse(matrix: Array, each: Each = in_turn) -> Array:
     except np.linalg.LinAlgError:
         raise Singular("the shifted Jacobian is singular") from None
     inverse *= factors[..., None, :]
+    inverse *= sizes[..., None]
     return inverse
 
 

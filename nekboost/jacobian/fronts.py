@@ -60,7 +60,8 @@ class Fronts:
         numbers, fields = numbering.numbers, numbering.fields
         uses = np.bincount(numbers.ravel(), minlength=numbering.size + 1)
         outer = np.count_nonzero((uses[numbers] > 1) & numbering.present, axis=0) > 0
-        outer[fields + numbering.pressures - bool(numbering.pressures) :] = True
+        outer[fields + numbering.pressures :] = True
+        outer[fields + numbering.level :][: bool(numbering.pressures)] = True
         #: Slots that each element eliminates, and those that it leaves to the fronts.
         self.inner, self.outer = np.flatnonzero(~outer), np.flatnonzero(outer)
         self._outer_numbers = numbers[:, self.outer]
@@ -126,7 +127,7 @@ class Fronts:
         if numbering.pressures:
             on_edge &= np.isin(np.arange(shape[0]), numbering.numbers[:, : numbering.velocities])
             pairs = np.unique(touches[on_edge].indices.reshape(-1, 2), axis=0)
-            last = numbering.numbers[:, numbering.fields + numbering.pressures - 1]
+            last = numbering.numbers[:, numbering.fields + numbering.level]
             heights[last] = _pressure_heights(pairs, codes, top)
         return codes, heights
 

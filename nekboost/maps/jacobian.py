@@ -213,7 +213,14 @@ class Jacobian:
             )
             terms = Operators(self._description, answer, state).terms()
             pressure = self._density(residual) * scales[0] ** 2
-            sizes = np.append(scales, [pressure, pressure])[unknowns.field_of]
+            sizes = np.append(scales, [pressure, 0])[unknowns.field_of]
+            spacing = np.cbrt(self._layout.mass.mean())
+            for place, size in (
+                (unknowns.forcing, pressure / spacing),
+                (unknowns.net_flux, scales[0] * spacing**2),
+            ):
+                if place is not None:
+                    sizes[place] = size
             return BuiltBlocks(terms, unknowns, residual.mass, sizes)
         columns = ask(central if is_central else np.sqrt(_EPSILON * levels * scales), columns=True)
         if is_central:

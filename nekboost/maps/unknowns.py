@@ -186,7 +186,11 @@ class Unknowns:
         numbers[:, :slots][free] = found
         numbers[layout.is_fluid, slots:] = np.arange(distinct.size, size)
         velocities, pressures = self._axes * layout.core[0].points, slots - self._field_slots
-        return Numbering(numbers, size, velocities, pressures, multipliers), distinct % blocks
+        dimensions = self._description.dimensions
+        side = round(pressures ** (1 / dimensions))
+        middle = min(sum(side // 2 * side**k for k in range(dimensions)), max(pressures - 1, 0))
+        numbering = Numbering(numbers, size, velocities, pressures, multipliers, middle)
+        return numbering, distinct % blocks
 
     def _places_of(self, block: Block) -> Array:
         layout = self.layout
