@@ -36,9 +36,9 @@ class Settings:
     stepping: str = _option(
         "auto",
         parse.word,
-        "auto|strides|stokes",
+        "auto|strides|stokes|newton",
         "Many of the case's own steps per residual, or one very long first-order step."
-        " auto takes Newton steps where it can.",
+        " auto takes Newton steps where they are faster, and newton wherever it can.",
         kept=True,
     )
     window: int | None = _option(
@@ -113,10 +113,9 @@ class Settings:
             "inner_tolerances", self.inner_tolerances in ("follow", "case"), "follow or case"
         )
         self._require("long_steps", self.long_steps in ("auto", "off"), "auto or off")
-        self._require(
-            "stepping", self.stepping in ("auto", "strides", "stokes"), "auto, strides or stokes"
-        )
-        if self.stepping == "stokes" and (other := self.conflict_with_stokes()):
+        ways = ("auto", "strides", "stokes", "newton")
+        self._require("stepping", self.stepping in ways, "auto, strides, stokes or newton")
+        if self.stepping in ("stokes", "newton") and (other := self.conflict_with_stokes()):
             raise NekboostError(
                 f"{self.as_written('stepping')} cannot go with {self.as_written(other)}, which "
                 "keeps the case's own time steps. Leave one of them out."
@@ -155,7 +154,8 @@ class Settings:
     def leaves_stepping_open(self) -> bool:
         """A command that tunes the paper's iteration gets that one, unless it says otherwise."""
         tuned = (self.stepping, self.method, self.every, self.step_length, self.inner_tolerances)
-        return tuned == ("auto", "robust", 1, 1.0, "follow") and not self.conflict_with_stokes()
+        is_open = tuned == ("auto", "robust", 1, 1.0, "follow") or self.stepping == "newton"
+        return is_open and not self.conflict_with_stokes()
 
     def place(self, name: str) -> str:
         """The setting's name, where the user wrote it."""
@@ -179,13 +179,13 @@ class Settings:
     def inherit(self, stored: Mapping[str, Any]) -> "Settings":
         """These settings, with what was left unset taken from an earlier run's."""
         # Of two settings that exclude each other, the one given now holds.
-        if self.stepping == "stokes":
+        if self.stepping in ("stokes", "newton"):
             stored = {
                 name: value
                 for name, value in stored.items()
                 if name not in ("stride", "long_steps")
             }
-        elif self.conflict_with_stokes() and stored.get("stepping") == "stokes":
+        elif self.conflict_with_stokes() and stored.get("stepping") in ("stokes", "newton"):
             stored = {**stored, "stepping": "auto"}
         unset = {
             name: stored[name]

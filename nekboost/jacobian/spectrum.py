@@ -23,6 +23,8 @@ _STEPS_PER_FACTORS = 100
 _ROUND, _MOST_STEPS, _STEPS_PER_MODE = 10, 800, 25
 #: The most that a new real pole differs from the nearest, so that it also serves what lies between.
 _REACH = 10
+#: The least factor by which the pole of a large J moves.
+_MOVE = 3
 #: Sets of factors that are held at once.
 POLES_HELD = 3
 
@@ -121,15 +123,12 @@ class Search:
             self._poles.sort(
                 key=lambda factors: _pull(factors.shift - line, points[weakest] - line)
             )
-            if pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
+            if self._resolvent.is_large:
+                is_due = pays and krylov.steps - max(made_at, 0) >= _STEPS_PER_FACTORS / 2
+                if is_due and self._move_pole(points[exclusion <= 0], points[weakest], line):
+                    made_at = krylov.steps
+            elif pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
                 shift = self._new_pole(complex(points[weakest]), line)
-                if self._resolvent.is_large:
-                    size = max(abs(points[weakest] - line), self.slow)
-                    if abs(np.log(abs(self._poles[-1].shift - line) / size)) > np.log(_REACH):
-                        self._poles.clear()
-                        self._poles.append(self._resolvent.factorise(line + size))
-                        made_at = krylov.steps
-                    continue
                 # Complex factors cost more than twice as much, and serve only their neighbourhood.
                 if not shift.imag or krylov.steps - max(made_at, 0) >= 2 * _STEPS_PER_FACTORS:
                     del self._poles[: 1 - POLES_HELD]
@@ -143,6 +142,16 @@ class Search:
 
     def _radii(self, values: Array) -> Array:
         return np.asarray(_DISC * np.maximum(np.abs(values), self.slow))
+
+    def _move_pole(self, open_points: Array, weak: complex, line: float) -> bool:
+        """The only one, which stays real. It moves up once it has served all that lies below it."""
+        own, size = abs(self._poles[-1].shift - line), max(abs(weak - line), self.slow)
+        is_done = np.abs(open_points - line).min() > own
+        if not (size > _MOVE * own and is_done or own > _MOVE * size):
+            return False
+        self._poles.clear()
+        self._poles.append(self._resolvent.factorise(line + size))
+        return True
 
     def _new_pole(self, weak: complex, line: float) -> complex:
         """Real, if no pole is of its size yet. Else four times nearer than the nearest."""

@@ -6,7 +6,7 @@ Asking for them takes no step, and leaves the solver's own state as it is.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from nekboost.jacobian.ordering import Ordering
 from nekboost.jacobian.real_poles import leading_modes_at_real_poles
 from nekboost.jacobian.resolvent import Resolvent
 from nekboost.jacobian.spectrum import POLES_HELD, Spectrum, Wanted, leading_modes, most_steps
+from nekboost.jacobian.threads import cores
 from nekboost.maps.built_blocks import BuiltBlocks
 from nekboost.maps.driver import Driver
 from nekboost.maps.operators import Operators
@@ -28,6 +29,14 @@ _EPSILON = float(np.finfo(float).eps)
 MISMATCH = 1e-6
 #: A scalar that varies by less than this share of its level counts as varying by that.
 _UNIFORM = 1e-4
+#: What the terms of a large Jacobian take, with the maps between its unknowns and a state.
+_BYTES_PER_SLOT = 400
+
+
+class Cost(NamedTuple):
+    operations: float
+    solve_bytes: int
+    cores: int
 
 
 @dataclass(frozen=True)
@@ -140,13 +149,17 @@ class Jacobian:
     def bytes_needed(self, modes: int = 0) -> int:
         """The server's peak, for a steady state or for so many modes. Raises `NoJacobian`."""
         elements, slots = self.unknowns.numbering.numbers.shape
+        basis = 4 * self.unknowns.size * most_steps(modes) * bool(modes)
         if self.is_large:
-            return self.ordering.peak_bytes(4) + 8 * 100 * elements * slots
+            return self.ordering.peak_bytes(4) + _BYTES_PER_SLOT * elements * slots + basis
         blocks, factors = 8 * elements * slots**2, self.ordering.factor_bytes()
         # The columns as they arrive, as an array, and as blocks; later, the elements' complements.
         steady = max(3 * blocks, 3 * blocks // 2 + factors)
-        basis = 4 * self.unknowns.size * most_steps(modes)
         return max(steady, 2 * blocks + POLES_HELD * factors + basis) if modes else steady
+
+    def cost(self) -> Cost:
+        """Of large factors."""
+        return Cost(self.ordering.operations, self.ordering.factor_bytes(4), cores())
 
     def residual(self, state: Vector) -> Residual:
         """`state` may go on past the layout's `core`."""

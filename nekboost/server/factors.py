@@ -14,7 +14,7 @@ from nekboost.storage.coordinates import read_coordinates
 
 _OBSTACLES = {
     "": f"the solver offers it only {REBUILD}",
-    "3d": "a 3D case has none",
+    "3d": f"a 3D case has it only {REBUILD}",
     "cyclic": "a case with cyclic faces has none",
     "skew": "a case with skew-symmetric advection has none",
     "order": "a case with lx1 below 4 has none",
@@ -26,9 +26,9 @@ def fitting_factors(
 ) -> tuple[NewtonSteps | None, str]:
     """Newton's map; or why there is none, and the memory that it would need."""
     description, settings = session.layout.description, session.settings
-    if not description.can("jacobian"):
+    if not description.offers_jacobian:
         word = description.jacobian_obstacle
-        return None, _OBSTACLES.get(word, word) + _least_memory(session) * (word == "3d")
+        return None, _OBSTACLES.get(word, word)
     if session.shards.count > 1:
         return None, "a --sharded server has none"
     if not session.job.newton:
@@ -40,12 +40,6 @@ def fitting_factors(
     if need > (room := memory.budget(settings, session.shards)):
         return None, f"that takes {format_size(need)}, and the server may use {format_size(room)}"
     return session.job.newton, ""
-
-
-def _least_memory(session: Session) -> str:
-    slots = sum(block.points for block in session.layout.core)
-    size = 8 * session.job.monitor.norms.total_elements * slots**2
-    return f" (its blocks alone would take {format_size(size)})"
 
 
 def mesh_points(session: Session) -> Vector:

@@ -330,4 +330,5 @@ class Resolvent(GainAnalysis):
     TABLE, COLUMNS = f"{NAME}/{gains.TABLE}", (VARIABLE, "gain")
 
     def _factor_bytes(self, jacobian: Jacobian) -> int:
-        return jacobian.bytes_needed(modes=1)
+        # Large factors are complex here, and real in the search for modes.
+        return jacobian.bytes_needed(modes=1) + jacobian.is_large * jacobian.bytes_needed()

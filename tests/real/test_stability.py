@@ -58,6 +58,7 @@ def test_a_plain_run_from_the_mode_evolves_by_its_eigenvalue(name, nek_cases, tm
     assert done.returncode == 0, done.stdout
     summary = read_summary(folder / "nekboost.out")
     (mode,), base = summary["modes"], read_field(Path(summary["base_flow"]))
+    assert summary["search"]["method"] == expect.get("method", summary["search"]["method"])
     assert ("adjoint" in mode) == expect.get("adjoint", False)
     real, imaginary = (
         read_field(folder / "nekboost.out/modes" / mode["files"][f"direct_{part}"])

@@ -106,12 +106,9 @@ class Ladder(Saved):
 
     def go_on(self, state: Vector) -> None:
         """From a state that the case's own scheme has just reached."""
-        context, first = self._context, self._next_after(self.last)
-        if self.on_last_rung and first is not self.last:
-            again = first.KEY in self.tried
-            if context.scheme.step >= context.settings.start and (not again or self._is_slow()):
-                why = f" again, since {self.last.NAME} gain too little" * again
-                self._pass_to(first, f"taking {first.NAME}{why}")
+        context = self._context
+        if self.on_last_rung and context.scheme.step >= context.settings.start:
+            self._climb()
         if self.begun:
             self.method.review(state)
             if failure := self.method.failure():
@@ -131,6 +128,19 @@ class Ladder(Saved):
         self.spent = [*self.spent, *[method.KEY] * for_good]
         self.allowance_factor *= 2 if following is self.last else 1
         self._pass_to(following, f"leaving {method.NAME} for {following.NAME}: {reason}")
+
+    def _climb(self) -> None:
+        while (first := self._next_after(self.last)) is not self.last:
+            if first.KEY in self.tried:
+                if self._is_slow():
+                    why = f"{self.last.NAME} gain too little"
+                    self._pass_to(first, f"taking {first.NAME} again, since {why}")
+                return
+            pays, outlook = first.outlook()
+            if pays:
+                return self._pass_to(first, f"taking {first.NAME}{outlook}")
+            self._context.journal.note(f"going without {first.NAME}{outlook}")
+            self.spent = [*self.spent, first.KEY]
 
     def _next_after(self, method: Method) -> Method:
         keys = list(self.methods)

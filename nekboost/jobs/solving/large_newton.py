@@ -6,6 +6,7 @@ serves for as many of those, of whatever length, as BoostConv can solve with it.
 
 import numpy as np
 
+from nekboost.jobs.solving.forecast import for_base_flow
 from nekboost.jobs.solving.method import Context
 from nekboost.jobs.solving.newton import MOST_CYCLES, RETREAT, NewtonMethod
 from nekboost.state.messages import Vector
@@ -22,6 +23,12 @@ class LargeNewtonMethod(NewtonMethod):
     @classmethod
     def applies(cls, context: Context, notes: list[str]) -> bool:
         return bool(context.newton and context.newton.jacobian.is_large)
+
+    def outlook(self) -> tuple[bool, str]:
+        settings, forecast = self.context.settings, for_base_flow(self.context)
+        if forecast.pays or settings.stepping == self.KEY:
+            return True, f", which {forecast}"
+        return False, f", which {forecast} ({settings.place('stepping')} newton takes them)"
 
     def begin(self, state: Vector) -> None:
         super().begin(state)

@@ -33,6 +33,8 @@ class Context:
     journal: Journal
     #: None unless the solver offers its Jacobian, and the settings allow it.
     newton: NewtonSteps | None = None
+    #: How many processes the solver has.
+    ranks: int = 1
 
 
 class Method(Saved, ABC):
@@ -58,6 +60,10 @@ class Method(Saved, ABC):
 
     @abstractmethod
     def bytes_needed(self, window: int) -> int: ...
+
+    def outlook(self) -> tuple[bool, str]:
+        """Before its first turn: whether that is worth taking, and what is expected of it."""
+        return True, ""
 
     def release(self) -> None:
         """Its turn is over."""
