@@ -2,14 +2,18 @@ from typing import Any
 
 import click
 
-from nekboost.cli.options import NUMBER, POSITIVE, mode_options, run_options_but
+from nekboost.cli.options import NUMBER, POSITIVE, mode_options, reading, run_options_but
 from nekboost.cli.sensitivity import sensitive_eig, sensitivity_option
 from nekboost.cli.serving import WITH_SOLVER, serve, solver_options
 from nekboost.cli.wavenumber import wavenumber_option
 from nekboost.nek.case_settings import resolve_settings
+from nekboost.server.antisymmetric import AntisymmetricEig
 from nekboost.server.eig import Eig
 from nekboost.server.waves import WaveEig
+from nekboost.state.mirrors import Mirror
 from nekboost.state.wavenumbers import Wavenumbers
+
+_PLANE = reading(Mirror.parse)
 
 
 @click.command(context_settings=WITH_SOLVER)
@@ -21,6 +25,13 @@ from nekboost.state.wavenumbers import Wavenumbers
     help="Residual of each mode, in the units of a growth rate. Automatic if unset.",
 )
 @wavenumber_option
+@click.option(
+    "--antisymmetric",
+    metavar="PLANE",
+    multiple=True,
+    callback=lambda context, option, texts: [_PLANE(context, option, text) for text in texts],
+    help="Find the modes that are antisymmetric about a symmetry plane, such as z=0. Repeatable.",
+)
 @click.option("--adjoint", is_flag=True, help="Add the adjoint modes and the wavemakers.")
 @sensitivity_option
 @click.option(
@@ -43,6 +54,7 @@ def command(
     basis: int | None,
     tol: float | None,
     wavenumber: Wavenumbers | None,
+    antisymmetric: list[Mirror],
     adjoint: bool,
     sensitivity: bool,
     disturb: float | None,
@@ -54,11 +66,17 @@ def command(
     \b
         nekboost eig --count 2 --adjoint -- mpirun -np 4 ./nek5000
         nekboost eig --wavenumber 0.5:1.5 -- ./nek5000
+        nekboost eig --antisymmetric z=0 -- ./nek5000
 
     It converges the base flow first, or takes it from a run in the same --out; the options from
     --method on are those of `run`. Without a command it waits for the solver, as `serve` does.
     The exit code is 0 only if every mode converged.
     """
+    if antisymmetric and (wavenumber or sensitivity or disturb is not None or basis):
+        raise click.UsageError(
+            "--antisymmetric takes no --wavenumber, --sensitivity, --disturb or --basis. "
+            "Those need a mesh of both sides of the plane."
+        )
     if wavenumber and (disturb is not None or basis):
         raise click.UsageError(
             "3D modes take no --basis or --disturb. `nekboost extrude --disturb A` writes the "
@@ -67,6 +85,8 @@ def command(
     if wavenumber and sensitivity:
         raise click.UsageError("3D modes take no --sensitivity. --adjoint gives their wavemakers.")
     settings = resolve_settings(flags | ({"tol": base_tol} if base_tol else {}))
+    if antisymmetric:
+        serve(settings, analysis=AntisymmetricEig(antisymmetric, count, tol, adjoint), **serving)
     if wavenumber:
         serve(settings, analysis=WaveEig(wavenumber, count, tol, adjoint), **serving)
     if sensitivity:

@@ -37,8 +37,8 @@ Afresh = Callable[[Mapping[str, float]], AbstractContextManager[tuple[Solver, La
 
 class Analysis(ABC):
     #: Its folder within the run's, and its table in the run's.
-    NAME: ClassVar[str]
-    TABLE: ClassVar[str]
+    NAME: str
+    TABLE: str
     COLUMNS: ClassVar[Sequence[str]]
 
     session: Session

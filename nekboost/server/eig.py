@@ -19,8 +19,10 @@ from nekboost.quantities import format_size
 from nekboost.server import memory
 from nekboost.server.analysis import Analysis
 from nekboost.server.session import Session
+from nekboost.server.symmetry import symmetry_of
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
+from nekboost.state.mirrors import Mirror
 from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
 
@@ -58,6 +60,7 @@ def fitting_request(request: Request, session: Session, share: float = 1.0) -> R
 class Eig(Analysis):
     NAME, TABLE = tables.MODES, tables.EIGENVALUES
     COLUMNS: ClassVar[Sequence[str]] = ("growth_rate",)
+    JOB: ClassVar[type[Modes]] = Modes
 
     def __init__(
         self,
@@ -72,11 +75,18 @@ class Eig(Analysis):
         self._options["disturb"] = disturb
         self._basis = basis or 0
         self._rows: list[dict[str, Any]] = []
+        #: The planes about which the modes are antisymmetric, and those known of the others.
+        self._odd: list[Mirror] = []
+        self._even: list[Mirror] = []
 
     @property
     def _verdict(self) -> str:
         modes = list(map(Mode.from_json, self._rows))
-        return verdict(modes) + scope(self.session.layout.description) if modes else ""
+        return verdict(modes) + scope(self.session.layout.description, self._even) if modes else ""
+
+    @property
+    def _symmetry(self) -> dict[str, list[str]]:
+        return {"antisymmetric": [*map(str, self._odd)], "symmetric": [*map(str, self._even)]}
 
     def _prepare(self, settings: Settings) -> Settings:
         earlier = self.stored.values["options"] if self.stored else {"count": 1}
@@ -100,8 +110,11 @@ class Eig(Analysis):
         self._newton = self.session.fitting_newton(self._options["count"])
         if self._options["adjoint"] and not self._newton:
             require_adjoint(self.session.layout.description)
-        request = Request(self._options["count"], self._options["tol"], self._basis)
-        self._request = fitting_request(request, self.session)
+        self._request = fitting_request(self._asked_for(), self.session)
+        self._even = symmetry.planes if (symmetry := symmetry_of(self.session)) else []
+
+    def _asked_for(self) -> Request:
+        return Request(self._options["count"], self._options["tol"], self._basis)
 
     def _needs_base_flow(self) -> bool:
         settings = self.session.settings
@@ -124,7 +137,7 @@ class Eig(Analysis):
         session, stored, is_new = self.session, self.stored, self._take_base_flow()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
         solver = self.spans, session.job.monitor.norms
-        self._job = Modes(*solver, self._base, self._request, self.recorder, self._newton)
+        self._job = self.JOB(*solver, self._base, self._request, self.recorder, self._newton)
         if stored:
             values = stored.values["modes"]
             self._job.take_up(
@@ -189,9 +202,9 @@ class Eig(Analysis):
     def _saved(self) -> None:
         if self._rows:
             about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
-            about |= {"verdict": self._verdict, **self._job.about}
-            out = self.session.settings.out
-            self.session.shards.by_leader(lambda: tables.write_modes(out, about, self._rows))
+            about |= {"verdict": self._verdict, **self._symmetry, **self._job.about}
+            content = self.session.settings.out, about, self._rows, self.NAME, self.TABLE
+            self.session.shards.by_leader(lambda: tables.write_modes(*content))
 
     def _write(self, mode: Mode, kind: str, number: int) -> dict[str, str]:
         parts = {f"{kind}_re": mode.vector.real, f"{kind}_im": mode.vector.imag}
@@ -207,7 +220,7 @@ class Eig(Analysis):
 
     def _figures(self) -> dict[str, Any]:
         search = self._job.search
-        figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict}
+        figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict, **self._symmetry}
         figures["warnings"] = self.base_figures["warnings"] + doubts(self._job.direct)
         if search:
             seeking = "adjoint modes" if self._job.direct else "modes"

@@ -12,11 +12,26 @@ from nekboost.storage import records
 
 MODES, EIGENVALUES, MODES_INDEX = "modes", "eigenvalues.csv", "modes.json"
 BRANCH, BRANCH_TABLE, BRANCH_INDEX = "branch", "branch.csv", "branch.json"
+_ANTISYMMETRIC = "antisymmetric"
 #: Of each index and, through it, of its table.
 FORMAT_VERSION = 1
 
 
-def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str, Any]]) -> None:
+def antisymmetric_folder(planes: Iterable[str]) -> str:
+    return "_".join([_ANTISYMMETRIC, *planes])
+
+
+def antisymmetric_folders(out: Path) -> list[str]:
+    return sorted(path.parent.name for path in out.glob(f"{_ANTISYMMETRIC}_*/{MODES_INDEX}"))
+
+
+def write_modes(
+    out: Path,
+    about: Mapping[str, Any],
+    modes: Sequence[Mapping[str, Any]],
+    folder: str = MODES,
+    table: str = EIGENVALUES,
+) -> None:
     rows = []
     for mode in modes:
         row = {name: mode[name] for name in ("growth_rate", "angular_frequency", "residual")}
@@ -26,12 +41,12 @@ def write_modes(out: Path, about: Mapping[str, Any], modes: Sequence[Mapping[str
         for name in ("growth_rate", "angular_frequency") if "adjoint" in mode else ():
             row[f"adjoint_{name}"] = mode["adjoint"][name]
         rows.append(row | {name: mode.get(name) for name in ("uncertainty", "time_step_error")})
-    write_index(out / MODES / MODES_INDEX, {**about, "modes": modes})
-    write_table(out / EIGENVALUES, rows)
+    write_index(out / folder / MODES_INDEX, {**about, "modes": modes})
+    write_table(out / table, rows)
 
 
-def read_modes(out: Path) -> dict[str, Any] | None:
-    return read_index(out / MODES / MODES_INDEX)
+def read_modes(out: Path, folder: str = MODES) -> dict[str, Any] | None:
+    return read_index(out / folder / MODES_INDEX)
 
 
 def write_branch(out: Path, branch: Mapping[str, Any]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from nekboost.acceleration.krylov import Complex
 from nekboost.state.description import Description
+from nekboost.state.mirrors import Mirror, in_words
 
 _PLAIN = ("residual", "converged", "checked_residual", "tolerance", "unresolved", "bias")
 #: A mode with more than this share at the scale of the mesh may be the mesh's own.
@@ -135,12 +136,19 @@ def verdict(modes: Sequence[Mode]) -> str:
     return f"{neutral} {cause}. {rest}."
 
 
-def scope(description: Description) -> str:
-    """What follows a verdict on a 2D mesh, whose flow may well be less stable in 3D."""
-    if description.dimensions != 2 or description.blocks[0].of != "velocity":
-        return ""
-    kind = "axisymmetric" if description.axisymmetric or description.swirl else "2D"
-    return f" This is about {kind} disturbances only: --wavenumber finds the 3D modes."
+def scope(description: Description, planes: Sequence[Mirror] = ()) -> str:
+    """What follows a verdict on a mesh that admits only some of the flow's disturbances."""
+    words = ""
+    if description.dimensions == 2 and description.blocks[0].of == "velocity":
+        kind = "axisymmetric" if description.axisymmetric or description.swirl else "2D"
+        words = f" This is about {kind} disturbances only: --wavenumber finds the 3D modes."
+    if planes:
+        # A slip wall has the same faces, and no other side.
+        words += (
+            f" SYM at {in_words(planes)} admits only symmetric disturbances: "
+            "if the flow goes on beyond, --antisymmetric finds the others."
+        )
+    return words
 
 
 def _change(mode: Mode) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from nekboost.jacobian.modes import SAME
 from nekboost.jobs.branch.points import Metric, Point
 from nekboost.jobs.branch.solver import PointSolver
-from nekboost.jobs.waves.base import require_own_jacobian, require_whole
+from nekboost.jobs.modes.unchecked import require_own_jacobian, require_whole
 from nekboost.jobs.waves.search import Flat, Sample, WaveMode, WaveSearch
 from nekboost.jobs.waves.secant import Lost
 from nekboost.maps.family import Family

@@ -1,37 +1,20 @@
 """The leading modes at each wavenumber that is asked for, and at the most unstable of a range."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
-from nekboost.jacobian.modes import SAME
 from nekboost.jobs.journal import Logbook
-from nekboost.jobs.modes.factored import as_states
 from nekboost.jobs.modes.mode import Mode, doubts, verdict
+from nekboost.jobs.modes.unchecked import with_adjoint
 from nekboost.jobs.waves.search import Sample, WaveMode, WaveSearch
 from nekboost.maps.waves import Wave
 from nekboost.state.description import Description
 from nekboost.state.messages import Vector
-from nekboost.state.resolution import unresolved_share
-from nekboost.state.shards import Shards
 from nekboost.state.wavenumbers import Wavenumbers, symbol, wave_in_words
 
 Row = dict[str, Any]
 #: Writes a mode and its adjoint, and returns what to add to its row.
 Write = Callable[[Wave, Mode, Mode], Row]
-
-
-def _as_modes(wave: Wave, found: WaveMode, weights: Vector, rate: float) -> tuple[Mode, Mode]:
-    """A mode and its adjoint, in the wave's layout. `weights` are those of the solver's fields."""
-    weights, shards = wave.unknowns.weights(weights), Shards()
-    mode, adjoint = as_states(found.own, wave, weights, shards, rate)
-    mode = replace(
-        mode,
-        converged=True,
-        tolerance=SAME * max(abs(mode.eigenvalue), rate),
-        unresolved=unresolved_share(wave.unknowns.layout, mode.vector, weights, shards),
-    )
-    return mode, replace(mode, vector=adjoint)
 
 
 class Scan:
@@ -87,8 +70,9 @@ class Scan:
         self._leaders[wavenumber], rows = found[0], []
         wave = search.wave(wavenumber)
         assert isinstance(wave, Wave)
+        weights = wave.unknowns.weights(self._weights)
         for own in found:
-            mode, adjoint = _as_modes(wave, own, self._weights, search.rate)
+            mode, adjoint = with_adjoint(own.own, wave, weights, search.rate)
             row = {"wavenumber": wavenumber, **mode.to_json(), "slope": own.slope, "files": {}}
             rows.append(row | (self._write(wave, mode, adjoint) if with_files else {}))
         others = [row for row in self.rows if row["wavenumber"] != wavenumber]

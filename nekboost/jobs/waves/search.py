@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from nekboost.jacobian.factors import Singular
@@ -11,6 +11,7 @@ from nekboost.jacobian.nearest import heir_of
 from nekboost.jacobian.resolvent import Resolvent
 from nekboost.jacobian.spectrum import Wanted
 from nekboost.jobs.modes.factored import FIRST_POLE
+from nekboost.jobs.modes.unchecked import proven_spectrum
 from nekboost.jobs.waves.secant import Lost, find_zero
 from nekboost.maps.jacobian import Linearisation
 from nekboost.maps.waves import Waves
@@ -82,22 +83,17 @@ class WaveSearch:
         all_above: float = math.inf,
     ) -> list[WaveMode]:
         """None is missed. But if none grows faster than `any_below`, they may be any, or none."""
-        wanted = Wanted(count, FIRST_POLE * self.rate, all_above, any_below)
-        wave, why = self.wave(wavenumber), "the search could not show that it has missed none"
+        wanted = Wanted(count, FIRST_POLE * self.rate, all_above, any_below, self._thorough)
         try:
             # What was too hard for one wavenumber will be so for the next.
-            for thorough in sorted({self._thorough, True}):
-                self._thorough = thorough
-                spectrum = wave.modes(replace(wanted, thorough=thorough), self._pause)
-                if spectrum.searched_above < math.inf and (spectrum.modes or any_below > -math.inf):
-                    return [self._with_slope(wavenumber, mode) for mode in spectrum.modes]
+            spectrum, self._thorough = proven_spectrum(self.wave(wavenumber), wanted, self._pause)
         except Singular as error:
-            why = str(error)
-        raise RunEnded(
-            Status.STALLED,
-            f"the modes at the wavenumber {wavenumber:g} have not converged: {why}. "
-            "Try another --count or wavenumber.",
-        )
+            raise RunEnded(
+                Status.STALLED,
+                f"the modes at the wavenumber {wavenumber:g} have not converged: {error}. "
+                "Try another --count or wavenumber.",
+            ) from None
+        return [self._with_slope(wavenumber, mode) for mode in spectrum.modes]
 
     def follow(self, mode: WaveMode, wavenumber: float, halvings: int = _MOST_HALVINGS) -> WaveMode:
         """What a mode of a wavenumber or a base flow nearby has become. Raises `Lost`."""

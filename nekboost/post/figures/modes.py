@@ -12,6 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from nekboost.errors import NekboostError
 from nekboost.nek.field import Field
+from nekboost.post.calculus.spectral import SpectralMesh
 from nekboost.post.figures.isosurface import Surface, elements_in, level_surface
 from nekboost.post.figures.planes import planes_picture
 from nekboost.post.figures.scales import Scale
@@ -21,7 +22,8 @@ from nekboost.post.figures.vortices import draw_surface
 from nekboost.post.figures.waves import growth_picture
 from nekboost.post.quantities.analysis import Analysis
 from nekboost.post.quantities.stability import Stability
-from nekboost.post.reading.modes import StoredModes, StoredWaves
+from nekboost.post.reading.modes import StoredAntisymmetric, StoredModes, StoredWaves
+from nekboost.state.mirrors import Mirror, in_words
 from nekboost.state.wavenumbers import wave_in_words
 
 _MOST_DRAWN = 4
@@ -37,8 +39,9 @@ def mode_recipes(
     analysis: Analysis, stability: Stability, view: View, planes: Callable[[], list[Plane]]
 ) -> Recipes:
     recipes: Recipes = {}
-    if stored := stability.stored:
-        recipes["eigenvalues"] = partial(eigenvalues_picture, stability.quantities["modes"])
+    for stored in filter(None, [stability.stored, *stability.antisymmetric]):
+        prefix, where = _names(stored)
+        recipes[f"{prefix}eigenvalues"] = partial(eigenvalues_picture, stored.modes, where)
         for place in range(1, min(len(stored.modes), _MOST_DRAWN) + 1):
             recipes |= _recipes_of(analysis, stored, place, view, planes)
     if waves := stability.waves:
@@ -51,6 +54,24 @@ def mode_recipes(
     return recipes
 
 
+def _names(stored: StoredModes) -> tuple[str, str]:
+    """What the files of their figures begin with, and what a caption adds."""
+    if not isinstance(stored, StoredAntisymmetric):
+        return "", ""
+    return f"{stored.folder.name}_", f" (antisymmetric about {in_words(stored.antisymmetric)})"
+
+
+def _odd_axes(stored: StoredModes, view: View, mesh: SpectralMesh) -> list[int]:
+    """Of the mirrors in view, those that reverse the modes."""
+    planes = stored.antisymmetric if isinstance(stored, StoredAntisymmetric) else ()
+    return [
+        axis
+        for mirror in map(Mirror.parse, planes)
+        for axis, level in view.mirrors.items()
+        if axis == mirror.axis and mirror.is_at(level, mesh.upper[axis] - mesh.lower[axis])
+    ]
+
+
 def _recipes_of(
     analysis: Analysis,
     stored: StoredModes,
@@ -61,7 +82,8 @@ def _recipes_of(
     """Of the mode at this place in the list."""
     recipes, moves, notes = Recipes(), True, analysis.quantities["notes"]
     mode = stored.modes[place - 1]
-    number, prefix, where = place, "", ""
+    number, (prefix, where) = place, _names(stored)
+    odd = _odd_axes(stored, view, analysis.flow.mesh)
     if isinstance(stored, StoredWaves):
         number, prefix = mode["number"], "wave_"
         where = f" at {wave_in_words(mode['wavenumber'], stored.axisymmetric)}"
@@ -86,11 +108,12 @@ def _recipes_of(
             )
             continue
         title = f"{'Adjoint mode' if name == 'adjoint' else 'Mode'} {number}{where}"
-        flat = _wavemaker_picture if name == "wavemaker" else partial(mode_picture, third=third)
+        signed = partial(mode_picture, third=third, odd=odd)
+        flat = _wavemaker_picture if name == "wavemaker" else signed
         recipes[f"{prefix}{name}_{number}"] = partial(flat, planes, field, title)
         if analysis.flow.mesh.dimension == 3:
-            recipes[f"{name}_{number}_surfaces"] = partial(
-                _surfaces_picture, analysis, view, field, title
+            recipes[f"{prefix}{name}_{number}_surfaces"] = partial(
+                _surfaces_picture, analysis, view, field, title, odd
             )
     return recipes
 
@@ -101,7 +124,7 @@ def _is_thermal(mode: Field, third: Field | None = None) -> bool:
     return _top(velocity) < _NOISE * _top(mode.temperature)
 
 
-def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
+def eigenvalues_picture(modes: Sequence[dict[str, Any]], where: str = "") -> Picture:
     figure = new_figure(2.8, 4.4)
     axes = figure.subplots()
     series = (
@@ -132,15 +155,21 @@ def eigenvalues_picture(modes: Sequence[dict[str, Any]]) -> Picture:
     axes.axhspan(0, high, color="0.94", zorder=0)
     axes.set(xlabel=r"angular frequency $\omega$", ylabel=r"growth rate $\sigma$", ylim=(low, high))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return Picture(figure, "The leading eigenvalues σ ± iω. Those in the shaded part are unstable.")
+    caption = f"The leading eigenvalues σ ± iω{where}. Those in the shaded part are unstable."
+    return Picture(figure, caption)
 
 
 def mode_picture(
-    planes: Callable[[], list[Plane]], field: Field, title: str, third: Field | None = None
+    planes: Callable[[], list[Plane]],
+    field: Field,
+    title: str,
+    third: Field | None = None,
+    odd: Sequence[int] = (),
 ) -> Picture:
     """In 2D each variable; in 3D, on each plane, the component that is largest there.
 
     `third` holds a wave's third velocity, whose crests lie between those of the others.
+    The mode is antisymmetric in the mirrors of the axes `odd`.
     """
     assert field.velocity is not None
     panels = []
@@ -156,7 +185,7 @@ def mode_picture(
         fluid = plane.analysis.flow.fluid
         if field.temperature is not None and fluid.heat and not (third and fluid.swirl):
             named["T"] = plane.scalar(field.temperature)
-        panels += [(plane, values, f"${name}$") for name, values in named.items()]
+        panels += [(plane, own * plane.parity(odd), f"${name}$") for name, own in named.items()]
     where, values, labels = map(list, zip(*panels, strict=True))
     # What is zero but for the solver's errors must not be scaled up.
     least = _NOISE * max(map(_top, values))
@@ -177,13 +206,17 @@ def _wavemaker_picture(planes: Callable[[], list[Plane]], field: Field, title: s
     )
 
 
-def _surfaces_picture(analysis: Analysis, view: View, field: Field, title: str) -> Picture:
+def _surfaces_picture(
+    analysis: Analysis, view: View, field: Field, title: str, odd: Sequence[int]
+) -> Picture:
     figure = new_figure(4.2)
-    what = draw_mode_surfaces(figure.subplots(), analysis, view, field)
+    what = draw_mode_surfaces(figure.subplots(), analysis, view, field, odd)
     return Picture(figure, f"{title}: surfaces of {what}.")
 
 
-def draw_mode_surfaces(axes: Axes, analysis: Analysis, view: View, field: Field) -> str:
+def draw_mode_surfaces(
+    axes: Axes, analysis: Analysis, view: View, field: Field, odd: Sequence[int] = ()
+) -> str:
     """Of a mode or a wavemaker. Returns what they show, in words."""
     mesh = analysis.flow.mesh
     shown = elements_in(mesh, view)
@@ -202,7 +235,7 @@ def draw_mode_surfaces(axes: Axes, analysis: Analysis, view: View, field: Field)
         np.concatenate([part.values for part in parts]),
     )
     colours = ScalarMappable(Normalize(-1.6 * level, 1.6 * level), "RdBu_r")
-    draw_surface(axes, analysis, surface, colours, view)
+    draw_surface(axes, analysis, surface, colours, view, odd if len(signs) == 2 else ())
     levels = f"±{level:.3g}, red and blue" if len(signs) == 2 else f"{level:.3g}"
     return f"{what} at {levels}"
 

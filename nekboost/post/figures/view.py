@@ -126,6 +126,10 @@ class Plane:
     def vector(self, values: np.ndarray) -> np.ndarray:
         return self._probe.sample(values) * self._signs[: len(values)]
 
+    def parity(self, odd: Sequence[int]) -> np.ndarray:
+        """The further sign of a mode that is antisymmetric in the mirrors of these axes."""
+        return np.asarray(self._signs[list(odd)].prod(axis=0))
+
     def vorticity(self, axis: int) -> np.ndarray:
         """A mirror reverses the components of vorticity that lie in it."""
         vorticity = self.analysis.volume.vorticity

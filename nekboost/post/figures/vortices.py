@@ -1,5 +1,7 @@
 """A shaded view of vortex surfaces and walls, drawn by matplotlib alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.artist import Artist, allow_rasterization
 from matplotlib.axes import Axes
@@ -69,10 +71,18 @@ def draw_vortices(
 
 
 def draw_surface(
-    axes: Axes, analysis: Analysis, surface: Surface, colours: ScalarMappable, view: View
+    axes: Axes,
+    analysis: Analysis,
+    surface: Surface,
+    colours: ScalarMappable,
+    view: View,
+    odd: Sequence[int] = (),
 ) -> None:
-    """With the walls. `colours` is given the values that are drawn, if there are any."""
-    flow, vortex = analysis.flow, _mirrored(surface, view)
+    """With the walls. `colours` is given the values that are drawn, if there are any.
+
+    Those change their sign in the mirrors of the axes `odd`.
+    """
+    flow, vortex = analysis.flow, _mirrored(surface, view, odd)
     if vortex.values.size:
         colours.set_array(vortex.values.ravel())
     walls = analysis.walls.solid
@@ -122,11 +132,12 @@ def _select(surface: Surface, chosen: np.ndarray) -> Surface:
     return Surface(surface.points[:, chosen], surface.normals[:, chosen], surface.values[chosen])
 
 
-def _mirrored(surface: Surface, view: View) -> Surface:
+def _mirrored(surface: Surface, view: View, odd: Sequence[int] = ()) -> Surface:
     """The surface and its mirror images, cut to the view."""
     points = view.images(surface.points)
-    normals = View(view.lower, view.upper, dict.fromkeys(view.mirrors, 0.0)).images(surface.normals)
-    values = np.concatenate([surface.values] * len(points))
+    reflect = View(view.lower, view.upper, dict.fromkeys(view.mirrors, 0.0)).images
+    normals, signs = reflect(surface.normals), reflect(np.ones(3))
+    values = np.concatenate([surface.values * own[list(odd)].prod() for own in signs])
     whole = Surface(np.concatenate(points, axis=1), np.concatenate(normals, axis=1), values)
     lower, upper = view.lower[:, None, None], view.upper[:, None, None]
     slack = 1e-5 * (upper - lower)

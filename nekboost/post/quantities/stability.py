@@ -7,25 +7,39 @@ import numpy as np
 
 from nekboost.errors import NekboostError
 from nekboost.post.reading.flow import Flow
-from nekboost.post.reading.modes import StoredModes, StoredWaves, modes_of, waves_of
+from nekboost.post.reading.modes import (
+    StoredAntisymmetric,
+    StoredModes,
+    StoredWaves,
+    antisymmetric_modes_of,
+    modes_of,
+    waves_of,
+)
 
 
 @dataclass(frozen=True)
 class Stability:
     stored: StoredModes | None
     waves: StoredWaves | None
+    antisymmetric: list[StoredAntisymmetric]
     quantities: dict[str, Any]
 
 
 def stability_of(flow: Flow, notes: list[str]) -> Stability | None:
     stored, waves = modes_of(flow, notes), waves_of(flow, notes)
-    quantities: dict[str, Any] = {"verdict": "Its 2D modes have not been sought.", "modes": []}
+    odd = antisymmetric_modes_of(flow, notes)
+    kind = "symmetric" if odd else "2D"
+    quantities: dict[str, Any] = {"verdict": f"Its {kind} modes have not been sought.", "modes": []}
     if stored:
         quantities = _quantities(flow, stored, notes)
     if waves:
         quantities["waves"] = _quantities(flow, waves, notes)
         quantities["waves"] |= {"axisymmetric": waves.axisymmetric, "swirl": waves.swirl}
-    return Stability(stored, waves, quantities) if stored or waves else None
+    if odd:
+        quantities["antisymmetric"] = [
+            {"planes": own.antisymmetric} | _quantities(flow, own, notes) for own in odd
+        ]
+    return Stability(stored, waves, odd, quantities) if stored or waves or odd else None
 
 
 def _quantities(flow: Flow, stored: StoredModes, notes: list[str]) -> dict[str, Any]:

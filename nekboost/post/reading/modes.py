@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -42,6 +43,12 @@ class StoredWaves(StoredModes):
     fluid_elements: int
 
 
+@dataclass(frozen=True)
+class StoredAntisymmetric(StoredModes):
+    #: The planes, as they are typed.
+    antisymmetric: list[str]
+
+
 Stored = TypeVar("Stored", bound=StoredModes)
 
 
@@ -51,6 +58,15 @@ def modes_of(flow: Flow, notes: list[str]) -> StoredModes | None:
 
 def waves_of(flow: Flow, notes: list[str]) -> StoredWaves | None:
     return stored_modes(StoredWaves, waves.read_waves, waves.FOLDER, "3D modes", flow, notes)
+
+
+def antisymmetric_modes_of(flow: Flow, notes: list[str]) -> list[StoredAntisymmetric]:
+    """One for each choice of planes."""
+    found = []
+    for folder in tables.antisymmetric_folders(flow.run.folder) if flow.run else ():
+        read, what = partial(tables.read_modes, folder=folder), f"modes in {folder}"
+        found.append(stored_modes(StoredAntisymmetric, read, folder, what, flow, notes))
+    return [stored for stored in found if stored]
 
 
 def stored_modes(

@@ -7,6 +7,7 @@ from nekboost.post.reports.gain_rows import gain_sections
 from nekboost.post.reports.orbit_rows import orbit_rows
 from nekboost.post.reports.wave_rows import wave_rows
 from nekboost.quantities import format_eigenvalue
+from nekboost.state.mirrors import in_words
 
 Row = tuple[str, str]
 
@@ -39,8 +40,12 @@ def setup_rows(report: dict[str, Any]) -> list[Row]:
 
 
 def stability_rows(report: dict[str, Any]) -> list[Row]:
-    rows = [("Verdict", report["stability"]["verdict"])]
-    for count, mode in enumerate(report["stability"]["modes"], start=1):
+    return mode_rows(report["stability"], report) + wave_rows(report)
+
+
+def mode_rows(found: dict[str, Any], report: dict[str, Any]) -> list[Row]:
+    rows = [("Verdict", found["verdict"])]
+    for count, mode in enumerate(found["modes"], start=1):
         state = f"residual {number(mode['residual'], 2)}"
         if not mode["converged"]:
             state += ", NOT converged"
@@ -52,7 +57,7 @@ def stability_rows(report: dict[str, Any]) -> list[Row]:
         if peak := mode.get("wavemaker"):
             where = position(peak["max_at"], report)
             rows.append((f"Wavemaker {count}", f"at most {number(peak['max'], 3)}, at {where}"))
-    return rows + wave_rows(report)
+    return rows
 
 
 def body_rows(body: dict[str, Any]) -> list[Row]:
@@ -200,6 +205,9 @@ def sections(report: dict[str, Any]) -> list[tuple[str, list[Row]]]:
         found.append(("Periodic flow", orbit_rows(report["orbit"])))
     if "stability" in report:
         found.append(("Stability", stability_rows(report)))
+        for odd in report["stability"].get("antisymmetric", ()):
+            title = f"Modes antisymmetric about {in_words(odd['planes'])}"
+            found.append((title, mode_rows(odd, report)))
     found += gain_sections(report, position)
     for count, body in enumerate(bodies, start=1):
         centre = [round((a + b) / 2, 4) for a, b in zip(body["lower"], body["upper"], strict=True)]

@@ -1,0 +1,70 @@
+"""`nekboost eig --antisymmetric`: modes of the opposite symmetry, in a folder of their own."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from nekboost.jobs.modes.antisymmetric import AntisymmetricModes
+from nekboost.jobs.modes.mode import Mode, scope, verdict
+from nekboost.jobs.waves.job import rules_in_use
+from nekboost.maps.waves import refusal
+from nekboost.server.eig import Eig
+from nekboost.server.factors import fitting_factors
+from nekboost.server.symmetry import symmetry_of
+from nekboost.state.mirrors import Mirror, in_words
+from nekboost.storage import tables
+from nekboost.storage.checkpoint import Checkpoint
+
+
+class AntisymmetricEig(Eig):
+    JOB = AntisymmetricModes
+    _job: AntisymmetricModes
+
+    def __init__(
+        self, mirrors: Iterable[Mirror], count: int | None, tol: float | None, adjoint: bool
+    ) -> None:
+        super().__init__(count, tol, None, adjoint)
+        self._odd = sorted(set(mirrors))
+        self.NAME = tables.antisymmetric_folder(map(str, self._odd))
+        self.TABLE = f"{self.NAME}/{tables.EIGENVALUES}"
+
+    def _require_solver(self, steady: Checkpoint | None) -> None:
+        session, count = self.session, self._options["count"]
+        if session.layout.description.axisymmetric:
+            raise refusal("the case is axisymmetric. Mesh both sides of the plane")
+        newton, why = fitting_factors(session, lambda jacobian: jacobian.bytes_needed(count))
+        if not newton:
+            raise refusal(
+                f"they need the Jacobian, but {why}. On a mesh of both sides of the plane, "
+                "a plain `eig` can do without"
+            )
+        if not (symmetry := symmetry_of(session)):
+            raise refusal("the case solves for no flow, so it has no SYM faces")
+        self._odd = sorted({*map(symmetry.named, self._odd)})
+        self._even = [plane for plane in symmetry.planes if plane not in self._odd]
+        self._newton, self._unknowns = newton, symmetry.antisymmetric(self._odd)
+        self._request = self._asked_for()
+
+    def _begin(self) -> None:
+        super()._begin()
+        if self._newton and not self._job.direct:
+            # A refusal must come before the folder does.
+            self.recorder.limited = False
+            self._job.linearise(self._newton, self._unknowns)
+            self.recorder.limited = True
+
+    @property
+    def _verdict(self) -> str:
+        if not self._rows:
+            return ""
+        even = f", and symmetric about {in_words(self._even)}" * bool(self._even)
+        return (
+            f"For disturbances antisymmetric about {in_words(self._odd)}{even}: "
+            f"{verdict([*map(Mode.from_json, self._rows)])} "
+            "The case's own steps cannot take such modes, and have not checked them."
+            + scope(self.session.layout.description)
+        )
+
+    def _figures(self) -> dict[str, Any]:
+        figures = super()._figures()
+        figures["warnings"] += rules_in_use(0.0, self.session.layout.description)
+        return figures
