@@ -49,12 +49,11 @@ def _box(level: float = 0.0) -> Mesh:
     return _heated(box_corners([0, 0.3, 0.7, 1], level + _ACROSS))
 
 
-def _roof() -> Mesh:
-    """Slip walls, which meet the plane at a sharp kink and at a slight one."""
+def _slipping(where: Callable, slant: float = 0.0) -> Mesh:
     corners = box_corners([0, 0.3, 0.7, 1], _ACROSS)
-    corners[..., 0] += np.abs(corners[..., 1]) * (0.05 - 0.4 * corners[..., 0])
+    corners[..., 1] *= 1 + slant * corners[..., 0]
     mesh = _heated(corners)
-    mesh.set_boundary("SYM", lambda x, y: np.abs(y) < 0.7)
+    mesh.set_boundary("SYM", where)
     return mesh
 
 
@@ -118,7 +117,12 @@ _FLOWS = {
         mesh=lambda: _heated(box_corners([-0.2, 0, 0.3, 0.7, 1], _ACROSS), lambda x, y: x < 0),
         rest=_BOX.rest + _SOLID,
     ),
-    "stress": replace(_BOX, mesh=_roof, rest=f"userParam04 = 0.5\n{_BOX.rest}{_STRESS}"),
+    "slip": replace(_BOX, mesh=lambda: _slipping(lambda x, y: x > 0.99)),
+    "stress": replace(
+        _BOX,
+        mesh=lambda: _slipping(lambda x, y: np.abs(y) > 0.8, 0.3),
+        rest=f"userParam04 = 0.5\n{_BOX.rest}{_STRESS}",
+    ),
     "pnpn": replace(_BOX, build="pnpn"),
     "channel": Flow(_channel, 0.01, 0.02, "constFlowRate = X\nmeanVelocity = 0.7"),
     "sponge": _SPONGE,
@@ -227,7 +231,7 @@ def _misfit(one: np.ndarray, other: np.ndarray) -> float:
 @click.argument("out", type=_FOLDER)
 @click.argument("name", type=click.Choice(list(_FLOWS)))
 def run(cases: Path, out: Path, name: str) -> None:
-    """The exit code is 1 if an eigenvalue or a shape differs by a thousandth of its size."""
+    """The exit code is 1 if an eigenvalue or a shape differs by 1e-4 of its size; 1e-2 with PnPn."""
     flow, (whole, part) = _FLOWS[name], (out.absolute() / name / own for own in ("whole", "part"))
     solver, mesh = (cases / flow.build / "nek5000").absolute(), flow.mesh()
     parities = {Mirror.parse(own): -1 if own in flow.odd else 1 for own in flow.odd + flow.even}
@@ -254,7 +258,7 @@ def run(cases: Path, out: Path, name: str) -> None:
             f"{theirs.index['method']}) within {gap:.0e}; shape {shape:.0e}, adjoint {adjoint:.0e}"
         )
         worst = max(worst, gap / abs(ours.values[own]), shape, adjoint)
-    sys.exit(worst > 1e-3)
+    sys.exit(worst > (1e-2 if flow.build == "pnpn" else 1e-4))
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ from nekboost.state.mirrors import Mirror, in_words
 
 #: A face lies on a plane within this share of its element's thickness. A mesh may have 32 bits.
 _FLAT = 1e-3
-#: Nek5000 lets the fluid slip past a kink whose faces are within this cosine of their mean.
-_SMOOTH = 0.99
+#: Rounding errors leave a mask no further from 0.
+_SHUT = 1e-6
 
 
 class Symmetry:
@@ -72,7 +72,7 @@ class Symmetry:
         masks, velocity = self._masks.copy(), layout.core[0].name
         count = layout.size_of(layout.core[:1])
         for mirror in mirrors:
-            fixes = self._kept(mirror.axis) < _SMOOTH**2
+            fixes = self._kept(mirror.axis) < 0.5
             for other in mirrors:
                 fixes[self._on[other]] = other.axis != mirror.axis
             on_plane = np.flatnonzero(self._touched(velocity, self._on[mirror][..., None]))
@@ -86,6 +86,16 @@ class Symmetry:
         # The plane lets fluid through, and a uniform pressure or force is symmetric.
         description = replace(layout.description, closed=False, flow_axis=0)
         return Unknowns(replace(layout, description=description), self._nodes, masks)
+
+    def leaks(self, mirror: Mirror) -> Vector:
+        """The places at which the solver lets the base flow cross this plane, as rows.
+
+        With the stress formulation, Nek5000 takes the mean normal where two `SYM` faces meet.
+        """
+        name = self._layout.core[mirror.axis].name
+        is_open = self._masks[mirror.axis, self._layout.spans[name]] > _SHUT
+        is_open &= self._touched(name, self._on[mirror][..., None])
+        return self._points[self._layout.is_fluid].swapaxes(1, 2).reshape(is_open.size, -1)[is_open]
 
     def _bounds(self) -> Iterator[tuple[Mirror, Array]]:
         """The planes that enclose the mesh, and which faces lie on each."""

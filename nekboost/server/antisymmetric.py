@@ -6,10 +6,12 @@ from typing import Any
 from nekboost.jobs.modes.antisymmetric import AntisymmetricModes
 from nekboost.jobs.modes.mode import Mode, scope, verdict
 from nekboost.jobs.waves.job import rules_in_use
+from nekboost.maps.symmetry import Symmetry
 from nekboost.maps.waves import refusal
 from nekboost.server.eig import Eig
 from nekboost.server.factors import fitting_factors
 from nekboost.server.symmetry import symmetry_of
+from nekboost.state.layout import Layout
 from nekboost.state.mirrors import Mirror, in_words
 from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
@@ -43,6 +45,7 @@ class AntisymmetricEig(Eig):
         self._even = [plane for plane in symmetry.planes if plane not in self._odd]
         self._newton, self._unknowns = newton, symmetry.antisymmetric(self._odd)
         self._request = self._asked_for()
+        self._doubts = _doubts(symmetry, session.layout)
 
     def _begin(self) -> None:
         super()._begin()
@@ -66,5 +69,24 @@ class AntisymmetricEig(Eig):
 
     def _figures(self) -> dict[str, Any]:
         figures = super()._figures()
-        figures["warnings"] += rules_in_use(0.0, self.session.layout.description)
+        figures["warnings"] += self._doubts
         return figures
+
+
+def _doubts(symmetry: Symmetry, layout: Layout) -> list[str]:
+    """Why a run on both sides of the planes could show other modes, which no check would tell."""
+    doubts = rules_in_use(0.0, layout.description)
+    if layout.core[0].points == layout.core[-1].points:
+        doubts.append(
+            "these modes have the pressure of PnPn-2, so those of the case's own PnPn steps "
+            "differ by the error of the mesh."
+        )
+    for plane in symmetry.planes:
+        if len(places := symmetry.leaks(plane)):
+            where = ", ".join(f"{round(value, 9) + 0.0:.4g}" for value in places[0])
+            doubts.append(
+                f"Nek5000 lets the base flow cross {plane} at ({where}), since the stress "
+                "formulation rounds off a corner of two SYM faces. That can move the modes far: "
+                "refine there, and compare."
+            )
+    return doubts
