@@ -1,16 +1,17 @@
 """`nekboost eig --antisymmetric`: modes of the opposite symmetry, in a folder of their own."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from nekboost.jobs.modes.antisymmetric import AntisymmetricModes
 from nekboost.jobs.modes.mode import Mode, scope, verdict
 from nekboost.jobs.waves.job import rules_in_use
 from nekboost.maps.symmetry import Symmetry
-from nekboost.maps.waves import refusal
+from nekboost.maps.waves import refusal, require_capability
 from nekboost.server.eig import Eig
-from nekboost.server.factors import fitting_factors
 from nekboost.server.symmetry import symmetry_of
+from nekboost.server.waves import required_newton
 from nekboost.state.layout import Layout
 from nekboost.state.mirrors import Mirror, in_words
 from nekboost.storage import tables
@@ -30,15 +31,14 @@ class AntisymmetricEig(Eig):
         self.TABLE = f"{self.NAME}/{tables.EIGENVALUES}"
 
     def _require_solver(self, steady: Checkpoint | None) -> None:
-        session, count = self.session, self._options["count"]
-        if session.layout.description.axisymmetric:
+        session, description = self.session, self.session.layout.description
+        if description.axisymmetric:
             raise refusal("the case is axisymmetric. Mesh both sides of the plane")
-        newton, why = fitting_factors(session, lambda jacobian: jacobian.bytes_needed(count))
-        if not newton:
-            raise refusal(
-                f"they need the Jacobian, but {why}. On a mesh of both sides of the plane, "
-                "a plain `eig` can do without"
-            )
+        if not description.offers_jacobian:
+            # Only an older shim has nothing to offer in 3D.
+            obstacle = description.jacobian_obstacle.removeprefix("3d")
+            require_capability(replace(description, jacobian_obstacle=obstacle), "jacobian")
+        newton = required_newton(session, self._options["count"])
         if not (symmetry := symmetry_of(session)):
             raise refusal("the case solves for no flow, so it has no SYM faces")
         self._odd = sorted({*map(symmetry.named, self._odd)})

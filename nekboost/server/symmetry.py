@@ -10,7 +10,7 @@ def symmetry_of(session: Session) -> Symmetry | None:
     """None where it cannot be told, or where no plane could take the opposite condition."""
     layout, description = session.layout, session.layout.description
     has_flow = layout.core[0].of == "velocity"
-    if not (description.can("jacobian") and description.writes_fields and has_flow):
+    if not (description.offers_jacobian and description.writes_fields and has_flow):
         return None
     if description.axisymmetric or session.shards.count > 1:
         return None

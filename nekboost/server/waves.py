@@ -31,6 +31,11 @@ _MEMORY_FACTOR = 3
 def newton_for_modes(session: Session, count: int = 1) -> NewtonSteps:
     """Refuses a solver or a setting that has no Jacobian."""
     require_capability(session.layout.description, "jacobian")
+    return required_newton(session, count)
+
+
+def required_newton(session: Session, count: int) -> NewtonSteps:
+    """Of a solver that offers its Jacobian. Refuses a setting that rules it out."""
     if not (newton := session.fitting_newton() and session.fitting_newton(count)):
         raise refusal(
             "they need the Jacobian. Leave out --sharded, --stepping and the options that tune "

@@ -8,7 +8,6 @@ from nekboost.jobs.modes.mode import Region
 from nekboost.jobs.modes.unchecked import proven_spectrum, whole_linearisation, with_adjoint
 from nekboost.maps.jacobian import Linearisation
 from nekboost.maps.newton import NewtonSteps
-from nekboost.maps.standin import in_unknowns
 from nekboost.maps.unknowns import Unknowns
 from nekboost.outcomes import RunEnded, Status
 
@@ -21,7 +20,7 @@ class AntisymmetricModes(Modes):
     def linearise(self, newton: NewtonSteps, unknowns: Unknowns) -> None:
         """Refuses a case whose Jacobian lacks any of its terms."""
         symmetric = whole_linearisation(newton, self._tangent, self._spans)
-        self._linear = in_unknowns(newton.jacobian, symmetric, unknowns)
+        self._linear = newton.jacobian.in_unknowns(symmetric, unknowns)
         newton.release()
 
     def find_direct(self) -> None:
