@@ -231,7 +231,7 @@ def _misfit(one: np.ndarray, other: np.ndarray) -> float:
 @click.argument("out", type=_FOLDER)
 @click.argument("name", type=click.Choice(list(_FLOWS)))
 def run(cases: Path, out: Path, name: str) -> None:
-    """The exit code is 1 if an eigenvalue or a shape differs by 1e-4 of its size; 1e-2 with PnPn."""
+    """The exit code is 1 if a value or a shape differs by 1e-4 of its size; 1e-2 with PnPn."""
     flow, (whole, part) = _FLOWS[name], (out.absolute() / name / own for own in ("whole", "part"))
     solver, mesh = (cases / flow.build / "nek5000").absolute(), flow.mesh()
     parities = {Mirror.parse(own): -1 if own in flow.odd else 1 for own in flow.odd + flow.even}

@@ -99,6 +99,17 @@ c     For the host's own steps.
       scalar = scalar*vmult
       u(2:3,1,1,:) = spread(sum(u(2:3,1,1,:),1)/2,1,2)
       v(2:3,1,1,:) = spread(sum(v(2:3,1,1,:),1)/2,1,2)
+      call opmask(u)
+      end
+
+      subroutine opmask(u)
+      use host_settings
+      include 'SIZE'
+      include 'TOTAL'
+      real u(lx1,nelv)
+
+      entry bcdirvc(u)
+      if (mirrored) where (xm1(:,1,1,1:nelv).eq.0) u = 0.
       end
 
       subroutine makeuf

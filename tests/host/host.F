@@ -33,6 +33,8 @@ c     The scalar starts at t0 + t0_slope x.
       logical :: disk_is_full = .false.
 c     The pressure keeps its level, which sums the least u.
       logical :: closed = .false.
+c     On elements: u is 0 at x = 0, as on a symmetry plane.
+      logical :: mirrored = .false.
 c     b stands in the place of the viscosity.
       logical :: reads_once = .false.
       character(16) :: feature = ' '
@@ -40,6 +42,7 @@ c     b stands in the place of the viscosity.
      $ ,b,length,cfl_of_u,heated,calls_shim,feature,disk_is_full
      $ ,u0,v0,sponge,t0,t0_slope,t_feed,t_decay,t_source,reads_once
      $ ,imposed_steps,far_pull,held_drag,held_level,sponge_of_b,closed
+     $ ,mirrored
       end module
 #include "elements.F"
 

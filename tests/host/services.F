@@ -58,7 +58,7 @@ c     over ranks, and operations that have no work to do on this line.
       end
 
       subroutine unused_on_a_line
-c     There is no advection, no filter, no boundary value and no
+c     There is no advection, no filter, no scalar's boundary and no
 c     pressure solver.
       entry advab
       entry convab
@@ -66,10 +66,8 @@ c     pressure solver.
       entry facev
       entry invcol2
       entry make_hpf
-      entry bcdirvc
       entry bcdirsc
       entry bcneutr
-      entry opmask
       entry setsolv
       entry io_init
       entry ortho
