@@ -59,11 +59,7 @@ class Symmetry:
                 if own in self._on:
                     return own
                 why = f"is no symmetry plane, since the {self._walls[own]} is fixed on it"
-        remedy = "This mesh has none, so its plain `eig` finds modes of any symmetry."
-        if self._on:
-            remedy = f"This mesh has {in_words(self._on)}."
-        elif self._walls:
-            remedy = "This mesh has none."
+        remedy = f"This mesh has {in_words(self._on) or 'none that is normal to an axis'}."
         raise NekboostError(f"--antisymmetric {asked} {why}. {remedy}")
 
     def antisymmetric(self, asked: Sequence[Mirror]) -> Unknowns:
