@@ -1,5 +1,7 @@
 """The modes of the mirrored case that its symmetry planes keep from the solver."""
 
+import math
+
 from nekboost.jacobian.factors import Singular
 from nekboost.jacobian.spectrum import Wanted
 from nekboost.jobs.modes.factored import FIRST_POLE
@@ -29,7 +31,7 @@ class AntisymmetricModes(Modes):
         self.stride, request = self._tangent.natural_stride, self._request
         rate = 1 / (self.stride * self.dt)
         try:
-            wanted = Wanted(request.count, FIRST_POLE * rate)
+            wanted = Wanted(request.count, FIRST_POLE * rate, fastest=math.pi / self.dt)
             spectrum, _ = proven_spectrum(self._linear, wanted, self._spans.pause)
         except Singular as error:
             raise RunEnded(

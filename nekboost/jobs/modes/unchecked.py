@@ -43,7 +43,8 @@ def proven_spectrum(
     linear: Linearisation, wanted: Wanted, pause: Callable[[], None]
 ) -> tuple[Spectrum, bool]:
     """And whether the search had to be thorough. Raises `Singular` if a mode may be missed."""
-    for thorough in sorted({wanted.thorough, True}):
+    # A large J has only factors in 32 bits, and no room for a longer basis.
+    for thorough in sorted({wanted.thorough, linear.blocks.sizes is None}):
         spectrum = linear.modes(replace(wanted, thorough=thorough), pause)
         if spectrum.searched_above < inf and (spectrum.modes or wanted.any_below > -inf):
             return spectrum, thorough
