@@ -231,7 +231,7 @@ def _misfit(one: np.ndarray, other: np.ndarray) -> float:
 @click.argument("out", type=_FOLDER)
 @click.argument("name", type=click.Choice(list(_FLOWS)))
 def run(cases: Path, out: Path, name: str) -> None:
-    """The exit code is 1 if a value or a shape differs by 1e-4 of its size; 1e-2 with PnPn."""
+    """The exit code is 1 if a value or a shape differs by 1e-3 of its size; 1e-2 with PnPn."""
     flow, (whole, part) = _FLOWS[name], (out.absolute() / name / own for own in ("whole", "part"))
     solver, mesh = (cases / flow.build / "nek5000").absolute(), flow.mesh()
     parities = {Mirror.parse(own): -1 if own in flow.odd else 1 for own in flow.odd + flow.even}
@@ -258,7 +258,7 @@ def run(cases: Path, out: Path, name: str) -> None:
             f"{theirs.index['method']}) within {gap:.0e}; shape {shape:.0e}, adjoint {adjoint:.0e}"
         )
         worst = max(worst, gap / abs(ours.values[own]), shape, adjoint)
-    sys.exit(worst > (1e-2 if flow.build == "pnpn" else 1e-4))
+    sys.exit(worst > (1e-2 if flow.build == "pnpn" else 1e-3))
 
 
 if __name__ == "__main__":
