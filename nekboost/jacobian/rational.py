@@ -13,6 +13,9 @@ from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.factors import Solves
 from nekboost.jacobian.resolvent import Resolvent
 
+#: A Ritz pair with no more in the newest vector will not pass, so a fainter start will do for it.
+_SETTLED, _FAINT = 1e-6, 1e-2
+
 
 class RationalKrylov:
     """In 32 bits if `single`: it only places eigenvalues, and most time goes into reading rows."""
@@ -67,7 +70,8 @@ class RationalKrylov:
         # Inverted about the first pole, since continuity makes some eigenvalues infinite.
         inverse = np.linalg.solve((origin * parts - images).T, parts.T).T
         gains, left, right = linalg.eig(inverse, left=True)
-        kept = (gains.imag >= 0) & (gains != 0) & (np.abs(left[0]) > self._least_share)
+        least = self._least_share * np.where(np.abs(right[-1]) < _SETTLED, _FAINT, 1)
+        kept = (gains.imag >= 0) & (gains != 0) & (np.abs(left[0]) > least)
         return origin - 1 / gains[kept], right[:, kept]
 
     def vector(self, coefficients: Array) -> Array:

@@ -52,6 +52,15 @@ def test_no_leader_is_missed_however_far_from_the_slow_modes(leader):
     assert found.searched_above < -0.099
 
 
+def test_a_leader_that_has_converged_counts_although_the_start_held_little_of_it(monkeypatch):
+    blocks = oscillators([*CROWD, 0.2 + 0.5j])
+    start = np.random.default_rng(0).standard_normal(blocks.numbering.size)
+    start[-2:] = 1e-4
+    starts, random = [start], Resolvent.random
+    monkeypatch.setattr(Resolvent, "random", lambda own: starts.pop() if starts else random(own))
+    assert values(search(blocks, 1).modes) == pytest.approx([0.2 + 0.5j])
+
+
 @pytest.mark.parametrize("split", [0, 1e-9])
 @pytest.mark.parametrize("count", [1, 2, 4, 6])
 def test_a_repeated_eigenvalue_is_listed_as_often_as_it_occurs(count, split):
