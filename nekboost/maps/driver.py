@@ -13,8 +13,8 @@ from nekboost.state.messages import Order, Report, Solver, Vector
 class Driver:
     """States are never changed in place, so several names may hold the same array."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
+    def __init__(self, solver: Solver, ranks: int = 1) -> None:
+        self._solver, self.ranks = solver, ranks
         #: The solver's state, if known since its last step.
         self.state: Vector | None = None
         self.last_report = Report(np.empty(0))

@@ -19,7 +19,7 @@ from nekboost.storage.checkpoint import Checkpoint
 
 
 class AntisymmetricEig(Eig):
-    JOB = AntisymmetricModes
+    JOB, NEEDS_FACTORS = AntisymmetricModes, True
     _job: AntisymmetricModes
 
     def __init__(

@@ -13,7 +13,8 @@ from nekboost.jobs.modes.adjoints import wavemaker
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, doubts, scope, verdict
 from nekboost.jobs.modes.search import Request, shortest_window, usual_window
-from nekboost.maps.tangent import require_adjoint
+from nekboost.jobs.solving.forecast import for_modes
+from nekboost.maps.tangent import adjoint_obstacle, require_adjoint
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
@@ -61,6 +62,8 @@ class Eig(Analysis):
     NAME, TABLE = tables.MODES, tables.EIGENVALUES
     COLUMNS: ClassVar[Sequence[str]] = ("growth_rate",)
     JOB: ClassVar[type[Modes]] = Modes
+    #: Time steps could not stand in for the Jacobian.
+    NEEDS_FACTORS = False
 
     def __init__(
         self,
@@ -116,6 +119,18 @@ class Eig(Analysis):
     def _asked_for(self) -> Request:
         return Request(self._options["count"], self._options["tol"], self._basis)
 
+    def _choose_way(self) -> str:
+        """Gives up large factors if time steps are faster and can do all that is asked."""
+        session, newton = self.session, self._newton
+        if not (newton and newton.jacobian.is_large):
+            return ""
+        forecast = for_modes(session.job.ladder.last.context)
+        is_barred = self._options["adjoint"] and adjoint_obstacle(session.layout.description)
+        if forecast.pays or is_barred or self.NEEDS_FACTORS or session.settings.stepping == "newton":
+            return f", which {forecast}"
+        self._newton = None
+        return f", since the Jacobian {forecast}"
+
     def _needs_base_flow(self) -> bool:
         settings = self.session.settings
         return not settings.is_relative and self.base_figures["residual"] > settings.tol
@@ -136,7 +151,7 @@ class Eig(Analysis):
     def _begin(self) -> None:
         session, stored, is_new = self.session, self.stored, self._take_base_flow()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
-        solver = self.spans, session.job.monitor.norms
+        solver, outlook = (self.spans, session.job.monitor.norms), self._choose_way()
         self._job = self.JOB(*solver, self._base, self._request, self.recorder, self._newton)
         if stored:
             values = stored.values["modes"]
@@ -147,7 +162,7 @@ class Eig(Analysis):
             )
         self.recorder.reserve = 14 * self._request.count + 7
         where = "on the Jacobian" if self._newton else f"in a basis of {self._request.window}"
-        session.note(f"seeking {self._request.count} mode(s), {where}")
+        session.note(f"seeking {self._request.count} mode(s), {where}{outlook}")
 
     def _go_on(self) -> RunEnded:
         job = self._job

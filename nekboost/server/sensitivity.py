@@ -21,6 +21,8 @@ Budget = Callable[[Path, Path, Path, float], dict[str, float]]
 class SensitiveEig(Eig):
     """The budget needs the mesh's derivatives, which only the report's code has."""
 
+    NEEDS_FACTORS = True
+
     def __init__(
         self,
         count: int | None,

@@ -50,7 +50,7 @@ class Session:
         self._hello, self.layout, self.settings = hello, layout, settings
         self.shards, self.schedule, self._note, self.on_steps = shards, schedule, note, on_steps
         description = layout.description
-        self.driver = Driver(solver)
+        self.driver = Driver(solver, hello.ranks)
         self.driver.ask(endless=settings.run_past_end and description.can("endless"))
         self.strides = Strides(self.driver, description)
         self.limits = Limits(self.strides, settings, description)

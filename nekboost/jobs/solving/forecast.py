@@ -50,7 +50,7 @@ def _forecast(
     assert context.newton
     layout, cost = context.layout, context.newton.jacobian.cost()
     points = context.monitor.norms.total_elements * layout.description.mass_points ** (4 / 3)
-    step = _STEP * (1 + layout.description.oifs) * points / context.ranks
+    step = _STEP * (1 + layout.description.oifs) * points / context.scheme.driver.ranks
     own = factors * cost.operations / _OPERATIONS + solves * cost.solve_bytes / _BYTES
     marching = decades * max(_CROSSINGS * context.monitor.crossing_steps, _FEWEST_STEPS)
     return Forecast(own / cost.cores + steps * step, marching * step)

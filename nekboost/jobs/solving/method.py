@@ -33,8 +33,6 @@ class Context:
     journal: Journal
     #: None unless the solver offers its Jacobian, and the settings allow it.
     newton: NewtonSteps | None = None
-    #: How many processes the solver has.
-    ranks: int = 1
 
 
 class Method(Saved, ABC):
