@@ -124,7 +124,9 @@ class Search:
                 key=lambda factors: _pull(factors.shift - line, points[weakest] - line)
             )
             if self._resolvent.is_large:
-                is_due = pays and krylov.steps - max(made_at, 0) >= _STEPS_PER_FACTORS / 2
+                # Such factors cost twice as much, and the modes may need their first pole back.
+                is_due = krylov.steps - max(made_at, 0) >= 2 * _STEPS_PER_FACTORS
+                is_due &= exclusion[weakest] + gain * 4 * _STEPS_PER_FACTORS < 0
                 if is_due and self._move_pole(points[exclusion <= 0], points[weakest], line):
                     made_at = krylov.steps
             elif pays and krylov.steps - made_at >= _STEPS_PER_FACTORS / 2:
