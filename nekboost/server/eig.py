@@ -126,7 +126,12 @@ class Eig(Analysis):
             return ""
         forecast = for_modes(session.job.ladder.last.context)
         is_barred = self._options["adjoint"] and adjoint_obstacle(session.layout.description)
-        if forecast.pays or is_barred or self.NEEDS_FACTORS or session.settings.stepping == "newton":
+        if (
+            forecast.pays
+            or is_barred
+            or self.NEEDS_FACTORS
+            or session.settings.stepping == "newton"
+        ):
             return f", which {forecast}"
         self._newton = None
         return f", since the Jacobian {forecast}"

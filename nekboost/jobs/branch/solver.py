@@ -162,7 +162,7 @@ class PointSolver(Saved):
             if corrector.tell(change) and not is_near:
                 break
             failures += corrector.failures > earlier
-            if newton and is_slow(norms, family.factors == "scheme"):
+            if newton and is_slow(norms, family.factors == "scheme" or newton.jacobian.is_large):
                 failures, norms = failures + (not 2 * min(norms) < norms[0]), []
                 newton.release()
                 self._begin(corrector.lowest, metric)
