@@ -17,6 +17,8 @@ class Shards:
 
     index = 0
     count = 1
+    #: mpi4py's communicator, if there is one.
+    world: Any = None
 
     @property
     def leads(self) -> bool:
@@ -59,18 +61,18 @@ class MpiShards(Shards):
                 f"--sharded needs mpi4py and an MPI library ({error}). "
                 "Install nekboost with its `mpi` extra."
             ) from None
-        self._world = MPI.COMM_WORLD
-        self.index, self.count = self._world.rank, self._world.size
+        self.world = MPI.COMM_WORLD
+        self.index, self.count = self.world.rank, self.world.size
 
     def sum(self, values: ArrayLike) -> Vector:
         own = np.array(values, np.float64)
         total = np.empty_like(own)
-        self._world.Allreduce(own, total)
+        self.world.Allreduce(own, total)
         return total
 
     def gather(self, value: T) -> list[T]:
-        return self._world.allgather(value)
+        return self.world.allgather(value)
 
     def abort(self, code: int) -> None:
         if self.count > 1:
-            self._world.Abort(code)
+            self.world.Abort(code)

@@ -21,8 +21,10 @@ from nekboost.jobs.steady.tolerances import InnerTolerances
 from nekboost.jobs.steady.verification import Verification
 from nekboost.maps.jacobian import Jacobian
 from nekboost.maps.newton import NewtonSteps
+from nekboost.maps.sharded import ShardedNewtonSteps
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
+from nekboost.maps.unknowns import NoJacobian
 from nekboost.outcomes import RunEnded, Status
 from nekboost.settings import Settings
 from nekboost.state.layout import Layout
@@ -30,6 +32,20 @@ from nekboost.state.messages import NOT_FINITE, Vector
 from nekboost.state.saved import Saved, restore_parts, save_parts
 from nekboost.state.scales import Scales
 from nekboost.state.shards import Shards
+
+
+def _newton_steps(
+    scheme: Strides, layout: Layout, settings: Settings, shards: Shards
+) -> tuple[NewtonSteps | None, list[str]]:
+    """Or none, with a note if the shards are to blame."""
+    if not (layout.description.can("jacobian") and settings.leaves_stepping_open):
+        return None, []
+    if shards.count == 1:
+        return NewtonSteps(Jacobian(scheme.driver, layout), scheme), []
+    try:
+        return ShardedNewtonSteps(scheme, layout, shards), []
+    except NoJacobian as obstacle:
+        return None, [f"going without the Jacobian: on shards {obstacle}"]
 
 
 class Steady:
@@ -41,13 +57,11 @@ class Steady:
         self.accuracy = Accuracy(monitor, scheme)
         self.history = History(monitor.norms, settings, settings.stride in (None, 1))
         self.corrector = Corrector(self.history, monitor.sizes_at)
-        has_jacobian = layout.description.can("jacobian") and shards.count == 1
-        self.newton = None
-        if has_jacobian and settings.leaves_stepping_open:
-            self.newton = NewtonSteps(Jacobian(scheme.driver, layout), scheme)
+        self.newton, notes = _newton_steps(scheme, layout, settings, shards)
         tools = self.history, self.corrector, journal, self.newton
         context = Context(scheme, layout, settings, monitor, *tools)
         self.ladder = Ladder(context, lambda: self._stall.give_new_chance())
+        self.ladder.notes += notes
         self.tolerances, self.best = InnerTolerances(scheme, monitor, settings), Best()
         self.recovery = Recovery(context, self.best, self.tolerances)
         self._verification = Verification(self.tolerances, self._record)

@@ -1,0 +1,96 @@
+"""The Jacobian on a sharded server. Only its factors are spread: vectors are small beside them.
+
+Every shard runs the one server's code on the whole mesh, and shows the job its own part.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
+
+from nekboost.jacobian import mumps
+from nekboost.jacobian.blocks import Array
+from nekboost.jacobian.distributed import DistributedOrdering
+from nekboost.maps.driver import Driver
+from nekboost.maps.jacobian import Jacobian, Linearisation, Residual
+from nekboost.maps.newton import NewtonSteps
+from nekboost.maps.strides import Strides
+from nekboost.maps.unknowns import NoJacobian, Unknowns
+from nekboost.state.layout import Layout
+from nekboost.state.messages import Order, Vector
+from nekboost.state.shards import Shards
+from nekboost.state.whole import Whole
+
+
+class ShardedNewtonSteps(NewtonSteps):
+    def __init__(self, strides: Strides, layout: Layout, shards: Shards) -> None:
+        """Raises `NoJacobian` without MUMPS."""
+        self._world = shards.world
+        if why := mumps.obstacle(self._world):
+            raise NoJacobian(why)
+        jacobian = _OwnJacobian(strides.driver, Whole(layout, shards), self._world)
+        super().__init__(cast(Jacobian, jacobian), strides)
+
+    def release(self) -> None:
+        super().release()
+        mumps.free_dropped(self._world)
+
+
+class _OwnJacobian:
+    """As much of a `Jacobian` as base flows and modes need. Its states are this shard's."""
+
+    def __init__(self, driver: Driver, whole: Whole, world: Any) -> None:
+        self._whole, self._jacobian = whole, _WholeJacobian(driver, whole, world)
+        self.is_exact, self.bytes_needed = self._jacobian.is_exact, self._jacobian.bytes_needed
+
+    def residual(self, state: Vector) -> Residual:
+        return self._own(self._jacobian.residual(self._whole.gather(state)))
+
+    def linearise(self, state: Vector) -> Linearisation:
+        linear = self._jacobian.linearise(self._whole.gather(state))
+        unknowns = cast(Unknowns, _OwnUnknowns(linear.unknowns, self._whole))
+        return replace(linear, residual=self._own(linear.residual), unknowns=unknowns)
+
+    def _own(self, residual: Residual) -> Residual:
+        part = self._whole.part
+        return replace(residual, state=part(residual.state), mass=part(residual.mass))
+
+
+class _OwnUnknowns:
+    """All the unknowns, to and from this shard's states."""
+
+    def __init__(self, unknowns: Unknowns, whole: Whole) -> None:
+        self._unknowns, self._whole, self.layout = unknowns, whole, whole.own_layout
+        self.field_of, self.is_scalar = unknowns.field_of, unknowns.is_scalar
+
+    def to_state(self, unknowns: Array) -> Array:
+        return self._whole.part(self._unknowns.to_state(unknowns))
+
+    def from_state(self, change: Array) -> Array:
+        return self._unknowns.from_state(self._whole.gather(change))
+
+
+class _WholeJacobian(Jacobian):
+    def __init__(self, driver: Driver, whole: Whole, world: Any) -> None:
+        super().__init__(cast(Driver, _WholeDriver(driver, whole)), whole.layout)
+        self._world = world
+
+    @cached_property
+    def ordering(self) -> DistributedOrdering:
+        ordering = DistributedOrdering(self._world, self.unknowns.numbering, self._layout.centres)
+        return ordering
+
+
+class _WholeDriver:
+    """Each shard asks its own ranks, and gets the answers of all."""
+
+    def __init__(self, driver: Driver, whole: Whole) -> None:
+        self._driver, self._whole = driver, whole
+
+    @property
+    def has_stepped(self) -> bool:
+        return self._driver.has_stepped
+
+    def inquire(self, question: Order) -> Vector:
+        if question.state is not None:
+            question = replace(question, state=self._whole.part(question.state))
+        return self._whole.gather(self._driver.inquire(question))
