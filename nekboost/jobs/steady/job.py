@@ -38,7 +38,7 @@ def _newton_steps(
     scheme: Strides, layout: Layout, settings: Settings, shards: Shards
 ) -> tuple[NewtonSteps | None, list[str]]:
     """Or none, with a note if the shards are to blame."""
-    if not (layout.description.can("jacobian") and settings.leaves_stepping_open):
+    if not (layout.description.offers_jacobian and settings.leaves_stepping_open):
         return None, []
     if shards.count == 1:
         return NewtonSteps(Jacobian(scheme.driver, layout), scheme), []
