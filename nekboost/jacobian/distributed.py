@@ -3,106 +3,157 @@
 Each process condenses its share of the elements, and MUMPS factorises what joins them.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from nekboost.jacobian import mumps
-from nekboost.jacobian.blocks import Array, Blocks, Indices, Numbering, add_up, times
-from nekboost.jacobian.factors import Singular, _eliminate
+from nekboost.jacobian.blocks import Array, Blocks, Indices, Numbering, add_up
+from nekboost.jacobian.condensed import Condensed
+from nekboost.jacobian.factors import Singular, Solves
 from nekboost.jacobian.ordering import Ordering
 
-_BATCH_VALUES = 2**16
+#: MUMPS's workspace on its busiest process, as a multiple of an equal share.
+_IMBALANCE = 1.5
+#: MUMPS copies each entry with one index. Ours has two.
+_INDEX_BYTES = 3 * 4
 
 
 class DistributedOrdering(Ordering):
-    """`world` is an mpi4py communicator. All its processes factorise and solve together."""
+    """All processes of the mpi4py communicator `world` factorise and solve together."""
 
-    def __init__(self, world: Any, numbering: Numbering, centres: Array | None = None, group: int = 0) -> None:
+    def __init__(self, world: Any, numbering: Numbering, centres: Array | None = None) -> None:
         super().__init__(numbering, centres)
         self.world, elements = world, len(numbering.numbers)
-        self.share = slice(*(elements * (world.rank + k) // world.size for k in (0, 1)))
-        self.group = group or 1
-        self.controls: Mapping[int, int] = {}
+        ends = elements * np.arange(world.size + 1) // world.size
+        self.share = slice(*ends[world.rank : world.rank + 2].tolist())
+        #: Its square is by how much it shrinks MUMPS's graph. A larger one would add much fill.
+        self.group = max(1, round(self.outer.size**0.5 / 3))
         #: The unknown in each row of MUMPS's matrix, or their count in a row that pads a group.
         self.joining = self._joining()
         #: The row of each unknown, from 1; 0 for one that its element eliminates.
-        self.rows = np.zeros(numbering.size + 1, np.int32)
+        self.rows = np.zeros(numbering.size + 1, np.intp)
         self.rows[self.joining] = np.arange(1, self.joining.size + 1)
         self.rows[-1] = 0
+        #: How many entries the complements of the elements before each one have.
+        self.starts = np.append(0, np.cumsum(numbering.present[:, self.outer].sum(axis=1) ** 2))
+        #: At most so many are one process's.
+        self.most_entries = int(np.diff(self.starts[ends]).max()) + self.joining.size
 
-    def factorise(self, blocks: Blocks, shift: complex, single: bool = False) -> "DistributedFactors":
-        return DistributedFactors(blocks, self, shift, single)
+    def factor_bytes(self, bytes_per_entry: int = 8) -> int:
+        """On the busiest process. MUMPS keeps its workspace for as long as the factors."""
+        inner, outer = self.inner.size, self.outer.size
+        elements = len(self.numbering.numbers) * inner * (inner + 2 * outer)
+        sizes = [(front.inner.size, front.outer.size) for front in self.fronts]
+        fronts = sum(i * (i + 2 * o) for i, o in sizes)
+        fronts += 2 * max(((i + o) ** 2 for i, o in sizes), default=0)
+        return int(bytes_per_entry * (elements + _IMBALANCE * fronts) / self.world.size)
+
+    def peak_bytes(self, bytes_per_entry: int = 8) -> int:
+        entries = self.most_entries * (2 * bytes_per_entry + _INDEX_BYTES)
+        # The leader's graph has two 32-bit indices for each entry between groups, and a copy.
+        graph = 16 * int(self.starts[-1]) // self.group**2
+        return self.factor_bytes(bytes_per_entry) + entries + graph
+
+    def _factors(self, blocks: Blocks, shift: complex, single: bool) -> Solves:
+        mumps.free_dropped(self.world)
+        shift = complex(shift) if shift.imag else float(shift.real)
+        kind = np.result_type(type(shift), blocks.dtype)
+        # MUMPS cannot store in 32 bits what it eliminates in 64, and 2D modes rely on that.
+        if single and blocks.sizes is not None:
+            kind = np.dtype(np.complex64 if kind.kind == "c" else np.float32)
+        entries, failure = Entries(self, kind), ""
+        try:
+            condensed = Condensed(blocks, self, self.share, shift, kind, entries.put)
+        except Singular as error:
+            failure = str(error)
+        if failure := max(self.world.allgather(failure)):
+            raise Singular(failure)
+        factors = DistributedFactors(
+            self, shift, condensed, mumps.SparseLU(self.world, entries.matrix)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not np.isfinite(factors.solve(np.ones(self.numbering.size))).all():
+                raise Singular("the Jacobian is not finite")
+        return factors
 
     def _joining(self) -> Indices:
-        """Front after front. Within one, unknowns of the same elements lie together."""
-        numbers, size = self.batches[0].outer, self.numbering.size
+        """Front after front, in whole groups. Unknowns of the same elements lie together.
+
+        In that order each element's last pressure has a pivot, though its diagonal is zero.
+        """
+        numbers, size = self.numbering.numbers[:, self.outer], self.numbering.size
         element = np.broadcast_to(np.arange(len(numbers))[:, None], numbers.shape)
         first, last = np.full(size + 1, len(numbers)), np.zeros(size + 1, np.intp)
         np.minimum.at(first, numbers, element)
         np.maximum.at(last, numbers, element)
-        parts = [np.full(self.group, size)]
-        for inner, _, _ in self.fronts:
-            parts += [inner[np.lexsort((last[inner], first[inner]))], np.full(-inner.size % self.group, size)]
-        return np.concatenate(parts)
+        # MUMPS takes no empty matrix.
+        rows = [np.full(self.group, size)]
+        for front in self.fronts:
+            rows.append(front.inner[np.lexsort((last[front.inner], first[front.inner]))])
+            rows.append(np.full(-front.inner.size % self.group, size))
+        return np.concatenate(rows)
+
+
+class Entries:
+    """This process's part of MUMPS's matrix: its elements' complements, and ones for padding."""
+
+    def __init__(self, ordering: DistributedOrdering, kind: np.dtype[Any]) -> None:
+        self._ordering, share, world = ordering, ordering.share, ordering.world
+        self._starts = ordering.starts - ordering.starts[share.start]
+        padding = 1 + np.flatnonzero(ordering.joining == ordering.numbering.size)
+        padding, count = padding[world.rank :: world.size], self._starts[share.stop]
+        self._rows, self._columns, self._values = [
+            np.empty(count + padding.size, own) for own in (np.int32, np.int32, kind)
+        ]
+        self._rows[count:], self._columns[count:], self._values[count:] = padding, padding, 1
+        self.matrix = mumps.from_entries(
+            ordering.joining.size, self._rows, self._columns, self._values, ordering.group
+        )
+
+    def put(self, element: int, complement: Array) -> None:
+        ordering, span = self._ordering, slice(*self._starts[element : element + 2])
+        rows = ordering.rows[ordering.numbering.numbers[element, ordering.outer]]
+        rows, values = rows[rows > 0], complement[np.ix_(rows > 0, rows > 0)].ravel()
+        if not np.isfinite(values).all():
+            raise Singular("the Jacobian is not finite")
+        self._rows[span], self._columns[span] = np.repeat(rows, rows.size), np.tile(rows, rows.size)
+        self._values[span] = values
 
 
 class DistributedFactors:
-    def __init__(self, blocks: Blocks, ordering: DistributedOrdering, shift: complex, single: bool) -> None:
-        self.shift = complex(shift) if shift.imag else float(shift.real)
-        self._ordering, self._kind = ordering, np.result_type(type(self.shift), blocks.jacobian)
-        self._is_real = self._kind.kind != "c"
-        stored = (np.float32 if self._is_real else np.complex64) if single else self._kind
-        world, share, elements = ordering.world, ordering.share, ordering.batches[0]
-        mumps.free_dropped(world)
-        self._inner, self._outer = elements.inner[share], elements.outer[share]
-        (n, i), o = self._inner.shape, self._outer.shape[1]
-        self._forward, self._backward = np.zeros((n, i + o, i), stored), np.zeros((n, i, o), stored)
-        rows = ordering.rows[self._outer]
-        pads = (1 + np.flatnonzero(ordering.joining == blocks.numbering.size))[world.rank :: world.size]
-        count = int((np.count_nonzero(rows, axis=1) ** 2).sum()) + pads.size
-        entries = mumps.Entries(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, stored))
-        at = pads.size
-        entries.rows[:at], entries.columns[:at], entries.values[:at] = pads, pads, 1
-        order = np.concatenate([ordering.inner, ordering.outer])
-        slots = np.arange(order.size)
-        for k, e in enumerate(range(share.start, share.stop)):
-            present = blocks.numbering.present[e][order]
-            matrix = -blocks.jacobian[e][np.ix_(order, order)].astype(self._kind) * np.outer(present, present)
-            matrix[slots, slots] += np.where(present, self.shift * blocks.slot_mass[e][order], 1)
-            (self._forward[k, :i], self._forward[k, i:]), self._backward[k], c = _eliminate(matrix, i)
-            kept = np.flatnonzero(rows[k]); own = rows[k, kept]
-            span = slice(at, at := at + kept.size**2)
-            entries.rows[span], entries.columns[span] = np.repeat(own, own.size), np.tile(own, own.size)
-            entries.values[span] = c[np.ix_(kept, kept)].ravel()
-        self.joined = mumps.SparseLU(world, ordering.joining.size, entries, ordering.group, ordering.controls)
+    def __init__(
+        self,
+        ordering: DistributedOrdering,
+        shift: complex,
+        condensed: Condensed,
+        joined: mumps.SparseLU,
+    ) -> None:
+        self.shift, self._ordering = shift, ordering
+        self._condensed, self._joined = condensed, joined
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
-        if np.iscomplexobj(right_side) and self._is_real:
-            real, imaginary = right_side.real, right_side.imag
-            return self.solve(real, transposed) + 1j * self.solve(imaginary, transposed)
-        unit = np.abs(right_side).max() or 1.0
-        x = np.append(right_side / unit, 0).astype(self._forward.dtype)
-        ordering, inner, outer = self._ordering, self._inner, self._outer
-        if transposed:
-            own, passed_on = x[inner], times(self._backward, x[inner], True)
-        else:
-            own, passed_on = np.hsplit(times(self._forward, x[inner]), [inner.shape[1]])
-        taken = self._sum(add_up(ordering.rows[outer], passed_on, ordering.joining.size + 1))[1:]
-        joined = self.joined.solve(x[ordering.joining] - taken, transposed)
-        x[ordering.joining], x[-1] = joined, 0
-        if transposed:
-            own = times(self._forward, np.hstack([own, -x[outer]]), True)
-        else:
-            own = own - times(self._backward, x[outer])
-        whole = np.zeros_like(x)
-        whole[inner] = own
-        whole = self._sum(whole)
-        whole[ordering.joining] = joined
-        return np.multiply(whole[:-1], unit, dtype=self._kind)
+        """Every process gives the same right side, and gets the same solution."""
+        ordering, condensed, kind = self._ordering, self._condensed, self._condensed.kind
+        if np.iscomplexobj(right_side) and kind.kind != "c":
+            real, imaginary = (
+                self.solve(p, transposed) for p in (right_side.real, right_side.imag)
+            )
+            return real + 1j * imaginary
+        # So that 32 bits hold it in any units.
+        unit, joining = np.abs(right_side).max() or 1.0, ordering.joining
+        load = np.append(right_side / unit, 0).astype(kind)
+        passed_on = condensed.passed_on(load, transposed)
+        added = add_up(ordering.rows[condensed.outer], passed_on, joining.size + 1)[1:]
+        outer, inner = np.zeros_like(load), np.zeros_like(load)
+        outer[joining] = self._joined.solve(load[joining] + self._sum(added), transposed)
+        inner[condensed.inner] = condensed.inner_values(load, outer, transposed)
+        solution = (outer + self._sum(inner))[:-1]
+        return np.multiply(solution, unit, dtype=np.result_type(kind, float))
 
     def _sum(self, own: Array) -> Array:
+        # Where a process has no elements, numpy counts in integers.
+        own = np.array(own, self._condensed.kind)
         total = np.empty_like(own)
         self._ordering.world.Allreduce(own, total)
         return total

@@ -1,6 +1,6 @@
 """The LU factors of a sparse matrix whose entries are spread over MPI processes, by MUMPS.
 
-All processes of the communicator make every call here together.
+`world` is an mpi4py communicator, all of whose processes make every call here together.
 """
 
 import functools
@@ -16,12 +16,13 @@ from nekboost.jacobian.factors import Singular
 
 #: PyMUMPS counts a process's entries in 32 bits.
 MOST_ENTRIES = 2**31 - 1
-#: MUMPS's jobs, and the controls (ICNTL) that are set, by their numbers in its manual.
+#: MUMPS's jobs and controls (ICNTL), by their numbers in its manual.
 _ANALYSE, _FACTORISE, _SOLVE = 1, 2, 3
-ORDER, _UNTRANSPOSED, _SPARE_PERCENT, _GROUPS, _INPUT, _ANALYSIS = 7, 9, 14, 15, 18, 28
+_ORDER, _UNTRANSPOSED, _SPARE_PERCENT, _GROUPS, _INPUT, _ANALYSIS = 7, 9, 14, 15, 18, 28
 _GIVEN, _DISTRIBUTED, _BY_LEADER = 1, 3, 1
-#: Its error codes. Pivoting can outgrow the workspace that the analysis foresaw.
+#: Its error codes.
 _CRAMPED, _SINGULAR, _NO_MEMORY = (-8, -9, -14, -15, -17, -20), (-6, -10), (-5, -7, -13, -19)
+#: Pivoting can outgrow the workspace that the analysis foresaw. So many percent more are tried.
 _SPARE = (10, 40, 150, 600)
 _LETTERS = {"f": "S", "d": "D", "F": "C", "D": "Z"}
 
@@ -30,46 +31,49 @@ _numbers = itertools.count()
 _dropped: dict[int, Any] = {}
 
 
-class Entries(NamedTuple):
-    """One process's. Rows and columns are 32-bit and count from 1. Repeated entries add up."""
+class Matrix(NamedTuple):
+    """As MUMPS takes it: the members of its structure, and its controls (ICNTL and CNTL)."""
 
-    rows: Array
-    columns: Array
-    values: Array
+    kind: np.dtype[Any]
+    members: Mapping[str, int | Array]
+    controls: Mapping[int, int]
+    thresholds: Mapping[int, float] = {}
+
+
+def from_entries(size: int, rows: Array, columns: Array, values: Array, group: int = 1) -> Matrix:
+    """This process's entries, in 32-bit rows and columns from 1. Repeated ones add up.
+
+    The unknowns are eliminated in their order, as far as the pivots allow. The analysis takes
+    each `group` of them as one, since the leader must hold its whole graph.
+    """
+    members: dict[str, int | Array] = {"n": size, "perm_in": np.arange(1, size + 1, dtype=np.int32)}
+    members |= {"nz_loc": values.size, "irn_loc": rows, "jcn_loc": columns, "a_loc": values}
+    controls = {_ORDER: _GIVEN, _INPUT: _DISTRIBUTED, _ANALYSIS: _BY_LEADER}
+    return Matrix(values.dtype, members, controls | {_GROUPS: -group * (group > 1)})
 
 
 class SparseLU:
-    """It eliminates the unknowns in their order, as far as the pivots allow.
-
-    The analysis takes each `group` of them as one, since the leader must hold its whole graph.
-    """
-
-    def __init__(
-        self,
-        world: Any,
-        size: int,
-        entries: Entries,
-        group: int = 1,
-        controls: Mapping[int, int] | None = None,
-    ) -> None:
-        self._world, self._kind = world, entries.values.dtype
-        context = self.context = _context_class(self._kind.char)(comm=world)
+    def __init__(self, world: Any, matrix: Matrix) -> None:
+        self._world, self._kind = world, matrix.kind
+        context = self.context = _context_class(matrix.kind.char)(comm=world)
         weakref.finalize(self, _dropped.__setitem__, next(_numbers), context)
         context.set_silent()
-        usual = {ORDER: _GIVEN, _INPUT: _DISTRIBUTED, _ANALYSIS: _BY_LEADER}
-        usual |= {_GROUPS: -group * (group > 1), _SPARE_PERCENT: _SPARE[0]}
-        for control, value in (usual | dict(controls or {})).items():
+        for control, value in matrix.controls.items():
             context.set_icntl(control, value)
+        for control, threshold in matrix.thresholds.items():
+            context.set_cntl(control, threshold)
         # By their addresses, so that the context does not keep the arrays alive.
-        order, own = np.arange(1, size + 1, dtype=np.int32), context.id
-        own.n, own.nz_loc, own.perm_in = size, entries.values.size, order.ctypes.data
-        own.irn_loc, own.jcn_loc, own.a_loc = (array.ctypes.data for array in entries)
+        arrays = {name: own for name, own in matrix.members.items() if isinstance(own, np.ndarray)}
+        for name, member in matrix.members.items():
+            setattr(context.id, name, arrays[name].ctypes.data if name in arrays else member)
+        context.set_icntl(_SPARE_PERCENT, _SPARE[0])
         self._run(_ANALYSE)
         for spare in _SPARE:
             context.set_icntl(_SPARE_PERCENT, spare)
             if self._run(_FACTORISE, may_be_cramped=spare < _SPARE[-1]):
                 break
-        own.nz_loc = own.irn_loc = own.jcn_loc = own.a_loc = own.perm_in = 0
+        for name in arrays:
+            setattr(context.id, name, 0)
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
         """Of the leader's right side, for all. The transpose takes no complex conjugate."""
@@ -113,7 +117,7 @@ def obstacle(world: Any) -> str:
         return failure
     # A MUMPS built without MPI would take each process's entries for the whole matrix.
     first = np.ones(1, np.int32)
-    factors = SparseLU(world, 1, Entries(first, first, np.ones(1)))
+    factors = SparseLU(world, from_entries(1, first, first, np.ones(1)))
     if np.isclose(factors.solve(np.ones(1))[0], 1 / world.size):
         return ""
     return "it needs a MUMPS with MPI. Build PyMUMPS again, against such a one"

@@ -10,6 +10,7 @@ from typing import Any, cast
 from nekboost.jacobian import mumps
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.distributed import DistributedOrdering
+from nekboost.jacobian.spectrum import POLES_HELD
 from nekboost.maps.driver import Driver
 from nekboost.maps.jacobian import Jacobian, Linearisation, Residual
 from nekboost.maps.newton import NewtonSteps
@@ -77,7 +78,19 @@ class _WholeJacobian(Jacobian):
     @cached_property
     def ordering(self) -> DistributedOrdering:
         ordering = DistributedOrdering(self._world, self.unknowns.numbering, self._layout.centres)
+        if ordering.most_entries > mumps.MOST_ENTRIES:
+            least = 2 * ordering.starts[-1] // mumps.MOST_ENTRIES
+            raise NoJacobian(f"a shard has too many elements for MUMPS. Start {least} shards")
         return ordering
+
+    def bytes_needed(self, modes: int = 0) -> int:
+        """On the busiest shard."""
+        need, ordering = super().bytes_needed(modes), self.ordering
+        if self.is_large:
+            return need
+        # MUMPS is given its entries beside the blocks, and its complex factors have 64 bits.
+        factors, peak = ordering.factor_bytes(), ordering.peak_bytes(16 if modes else 8)
+        return need + peak + ((POLES_HELD - 2) * factors if modes else -factors)
 
 
 class _WholeDriver:

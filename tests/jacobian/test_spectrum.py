@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from element_problems import dense, dense_spectrum, oscillators, staggered
