@@ -30,6 +30,7 @@ test-lowest: tools $(LOWEST)/.installed
 
 tools: $(VENV)/.installed
 	@sh .ci/fortran-tools $(BIN)/python
+	@sh .ci/mumps-tools $(BIN)/python
 	@$(BIN)/python -m pip install --quiet -e '.[viewer]' || echo 'The tests with VTK will be skipped.'
 
 lint: $(VENV)/.installed

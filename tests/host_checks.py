@@ -17,6 +17,9 @@ STRIDES = ("--stepping", "strides")
 needs_mpi4py = pytest.mark.skipif(
     not importlib.util.find_spec("mpi4py"), reason="shards need mpi4py: install the mpi extra"
 )
+needs_mumps = pytest.mark.skipif(
+    not importlib.util.find_spec("mumps"), reason="factors on shards need the mumps extra"
+)
 
 
 def read_field(path):

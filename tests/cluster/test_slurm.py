@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from host_checks import STRIDES, assert_base_flow, needs_mpi4py, read_field
+from host_checks import STRIDES, assert_base_flow, needs_mpi4py, needs_mumps, read_field
 from processes import Workplace
 from slurm_jobs import Job
 
@@ -110,6 +110,26 @@ def test_eig_on_shards_gives_the_one_process_modes(cluster, new_case, workplaces
     assert ours["converged"] == 1 and ours["growth_rate"] > 0
     for name in ("growth_rate", "angular_frequency"):
         assert ours[name] == pytest.approx(theirs[name], abs=1e-4)
+
+
+@needs_mumps
+def test_mumps_on_three_nodes_gives_the_one_process_flow_and_modes(
+    cluster, new_case, workplaces, host
+):
+    single, case = workplaces(host=host), new_case(feature="elements")
+    single.configure(feature="elements")
+    assert single.run("--count", 2, command="eig").returncode == 0
+    # It stops amid Newton steps, and goes on with other nodes.
+    assert shards(cluster, case, "--max-steps", 8).finish().returncode == Status.MAX_STEPS.value
+    job = shards(cluster, case, "--count", 2, "--max-steps", 999, command="eig", nodes=3).finish()
+    assert (job.returncode, case.summary["shards"]) == (0, 3), job.text
+    assert case.summary["newton_steps"] > 3 and not case.summary["stokes_steps"]
+    assert "on the Jacobian" in events(job) and "by time steps" not in events(job)
+    fields = (read_field(run.folder / "BF_host0.f00001")[:2] for run in (case, single))
+    np.testing.assert_allclose(*fields, atol=1e-9)
+    for ours, theirs in zip(case.summary["modes"], single.summary["modes"], strict=True):
+        for name in ("growth_rate", "angular_frequency"):
+            assert ours[name] == pytest.approx(theirs[name], abs=1e-7)
 
 
 def test_a_released_binary_couples_under_export_none(cluster, new_case, released_host):

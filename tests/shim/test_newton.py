@@ -85,10 +85,13 @@ def test_the_other_methods_remain(place, flags):
 
 
 @needs_mpi4py
-def test_shards_take_up_a_run_that_was_stopped_amid_newton_steps(place):
+def test_shards_without_mumps_take_up_a_run_that_was_stopped_amid_newton_steps(place):
     assert place.run("--max-steps", 8).returncode == Status.MAX_STEPS.value
-    assert_steady(place, sharded(place, "--resume"))
+    # `python -m` looks in its folder first.
+    (place.folder / "mumps.py").write_text("raise ImportError('not here')")
+    assert_steady(place, process := sharded(place, "--resume"))
     assert place.summary["newton_steps"] == 3 and not place.summary["warnings"]
+    assert "(not here). Install nekboost with its `mumps` extra" in process.text
 
 
 @pytest.mark.parametrize("drag", [0.0, 0.3])
