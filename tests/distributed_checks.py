@@ -80,7 +80,9 @@ def a_missing_or_serial_mumps_is_named_on_all():
         assert "`mumps` extra" in mumps.obstacle(WORLD)
     assert not mumps.obstacle(WORLD)
     real = mumps._context_class("d")
-    with mock.patch.object(mumps, "_context_class", lambda _: lambda comm: real(comm=MPI.COMM_SELF)):
+    with mock.patch.object(
+        mumps, "_context_class", lambda _: lambda comm: real(comm=MPI.COMM_SELF)
+    ):
         assert "with MPI" in mumps.obstacle(WORLD)
 
 

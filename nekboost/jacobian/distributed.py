@@ -3,7 +3,8 @@
 Each process condenses its share of the elements, and MUMPS factorises what joins them.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,35 @@ _IMBALANCE = 1.5
 _INDEX_BYTES = 3 * 4
 
 
+def group_for(outer: int) -> int:
+    """Its square is by how much it shrinks MUMPS's graph. A larger one would add much fill."""
+    return max(1, round(math.sqrt(outer) / 3))
+
+
+class Load(NamedTuple):
+    """What the busiest process must hold."""
+
+    processes: int
+    group: int
+    #: The entries in the factors of all elements, and of all fronts; the rows of the largest front.
+    condensed: float
+    fronts: float
+    largest: float
+    #: The entries that MUMPS is given: by all, and at most by one.
+    entries: float
+    most_entries: float
+
+    def factor_bytes(self, bytes_per_entry: int) -> int:
+        """MUMPS keeps its workspace for as long as the factors."""
+        workspace = _IMBALANCE * (self.fronts + 2 * self.largest**2)
+        return int(bytes_per_entry * (self.condensed + workspace) / self.processes)
+
+    def peak_bytes(self, bytes_per_entry: int) -> int:
+        entries = self.most_entries * (2 * bytes_per_entry + _INDEX_BYTES)
+        # The leader's graph has two 32-bit indices for each entry between groups, and a copy.
+        return self.factor_bytes(bytes_per_entry) + int(entries + 16 * self.entries / self.group**2)
+
+
 class DistributedOrdering(Ordering):
     """All processes of the mpi4py communicator `world` factorise and solve together."""
 
@@ -27,8 +57,7 @@ class DistributedOrdering(Ordering):
         self.world, elements = world, len(numbering.numbers)
         ends = elements * np.arange(world.size + 1) // world.size
         self.share = slice(*ends[world.rank : world.rank + 2].tolist())
-        #: Its square is by how much it shrinks MUMPS's graph. A larger one would add much fill.
-        self.group = max(1, round(self.outer.size**0.5 / 3))
+        self.group = group_for(self.outer.size)
         #: The unknown in each row of MUMPS's matrix, or their count in a row that pads a group.
         self.joining = self._joining()
         #: The row of each unknown, from 1; 0 for one that its element eliminates.
@@ -37,23 +66,23 @@ class DistributedOrdering(Ordering):
         self.rows[-1] = 0
         #: How many entries the complements of the elements before each one have.
         self.starts = np.append(0, np.cumsum(numbering.present[:, self.outer].sum(axis=1) ** 2))
-        #: At most so many are one process's.
-        self.most_entries = int(np.diff(self.starts[ends]).max()) + self.joining.size
+        i, o = self.inner.size, self.outer.size
+        sizes = [(front.inner.size, front.outer.size) for front in self.fronts]
+        self.load = Load(
+            world.size,
+            self.group,
+            condensed=elements * i * (i + 2 * o),
+            fronts=sum(i * (i + 2 * o) for i, o in sizes),
+            largest=max((i + o for i, o in sizes), default=0),
+            entries=int(self.starts[-1]),
+            most_entries=int(np.diff(self.starts[ends]).max()) + self.joining.size,
+        )
 
     def factor_bytes(self, bytes_per_entry: int = 8) -> int:
-        """On the busiest process. MUMPS keeps its workspace for as long as the factors."""
-        inner, outer = self.inner.size, self.outer.size
-        elements = len(self.numbering.numbers) * inner * (inner + 2 * outer)
-        sizes = [(front.inner.size, front.outer.size) for front in self.fronts]
-        fronts = sum(i * (i + 2 * o) for i, o in sizes)
-        fronts += 2 * max(((i + o) ** 2 for i, o in sizes), default=0)
-        return int(bytes_per_entry * (elements + _IMBALANCE * fronts) / self.world.size)
+        return self.load.factor_bytes(bytes_per_entry)
 
     def peak_bytes(self, bytes_per_entry: int = 8) -> int:
-        entries = self.most_entries * (2 * bytes_per_entry + _INDEX_BYTES)
-        # The leader's graph has two 32-bit indices for each entry between groups, and a copy.
-        graph = 16 * int(self.starts[-1]) // self.group**2
-        return self.factor_bytes(bytes_per_entry) + entries + graph
+        return self.load.peak_bytes(bytes_per_entry)
 
     def _factors(self, blocks: Blocks, shift: complex, single: bool) -> Solves:
         mumps.free_dropped(self.world)

@@ -28,7 +28,7 @@ class ShardedNewtonSteps(NewtonSteps):
         self._world = shards.world
         if why := mumps.obstacle(self._world):
             raise NoJacobian(why)
-        jacobian = _OwnJacobian(strides.driver, Whole(layout, shards), self._world)
+        jacobian = _OwnJacobian(strides.driver, layout, shards)
         super().__init__(cast(Jacobian, jacobian), strides)
 
     def release(self) -> None:
@@ -39,9 +39,22 @@ class ShardedNewtonSteps(NewtonSteps):
 class _OwnJacobian:
     """As much of a `Jacobian` as base flows and modes need. Its states are this shard's."""
 
-    def __init__(self, driver: Driver, whole: Whole, world: Any) -> None:
-        self._whole, self._jacobian = whole, _WholeJacobian(driver, whole, world)
-        self.is_exact, self.bytes_needed = self._jacobian.is_exact, self._jacobian.bytes_needed
+    def __init__(self, driver: Driver, layout: Layout, shards: Shards) -> None:
+        self._driver, self._layout, self._shards = driver, layout, shards
+        alone = Jacobian(driver, layout)
+        self.is_exact, self.is_large = alone.is_exact, alone.is_large
+
+    @cached_property
+    def _whole(self) -> Whole:
+        """Not before it is needed: a mesh may be too large for one shard even to list."""
+        return Whole(self._layout, self._shards)
+
+    @cached_property
+    def _jacobian(self) -> Jacobian:
+        return _WholeJacobian(self._driver, self._whole, self._shards.world)
+
+    def bytes_needed(self, modes: int = 0) -> int:
+        return self._jacobian.bytes_needed(modes)
 
     def residual(self, state: Vector) -> Residual:
         return self._own(self._jacobian.residual(self._whole.gather(state)))
@@ -78,7 +91,7 @@ class _WholeJacobian(Jacobian):
     @cached_property
     def ordering(self) -> DistributedOrdering:
         ordering = DistributedOrdering(self._world, self.unknowns.numbering, self._layout.centres)
-        if ordering.most_entries > mumps.MOST_ENTRIES:
+        if ordering.load.most_entries > mumps.MOST_ENTRIES:
             least = 2 * ordering.starts[-1] // mumps.MOST_ENTRIES
             raise NoJacobian(f"a shard has too many elements for MUMPS. Start {least} shards")
         return ordering

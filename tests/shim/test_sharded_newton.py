@@ -65,7 +65,7 @@ def test_an_onset(both):
 def test_no_shard_takes_the_jacobian_if_one_lacks_the_memory(both):
     case, _ = both()
     shard = "-np", 1, *NEKBOOST, "serve", "--sharded", "--memory"
-    server = case.start("mpirun", *shard, "1G", ":", *shard, "70k")
+    server = case.start("mpirun", *shard, "1G", ":", *shard, "40k")
     case.finish(case.start_solver(2))
     assert case.finish(server).returncode == 0 and not case.summary["newton_steps"]
     assert "going without the Jacobian: it needs" in server.text
