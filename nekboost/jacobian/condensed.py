@@ -70,7 +70,11 @@ def condense_elements(
     if not present[:, :inner].all():
         matrix *= present[:, :, None] & present[:, None, :]
     matrix[:, slots, slots] += np.where(present, shift * blocks.slot_mass[part][:, order], 1)
-    inverse, below = _inverse(matrix[:, :inner, :inner]), matrix[:, inner:, :inner]
+    sizes = np.ones(present[:, :inner].shape, np.float32)
+    if blocks.sizes is not None:
+        own, known = blocks.numbering.numbers[part][:, fronts.inner], present[:, :inner]
+        sizes[known] = blocks.sizes[own[known]]
+    inverse, below = _inverse(matrix[:, :inner, :inner], sizes), matrix[:, inner:, :inner]
     response = -inverse @ matrix[:, :inner, inner:]
     complements = below @ response
     complements += matrix[:, inner:, inner:]

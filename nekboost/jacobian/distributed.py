@@ -109,7 +109,7 @@ class DistributedOrdering(Ordering):
     def _joining(self) -> Indices:
         """Front after front, in whole groups. Unknowns of the same elements lie together.
 
-        In that order each element's last pressure has a pivot, though its diagonal is zero.
+        In that order each element's remaining pressure has a pivot, though its diagonal is zero.
         """
         numbers, size = self.numbering.numbers[:, self.outer], self.numbering.size
         element = np.broadcast_to(np.arange(len(numbers))[:, None], numbers.shape)
