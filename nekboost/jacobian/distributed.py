@@ -15,7 +15,7 @@ from nekboost.jacobian.factors import Singular, Solves
 from nekboost.jacobian.ordering import Ordering
 
 #: MUMPS's workspace on its busiest process, as a multiple of an equal share.
-_IMBALANCE = 1.5
+_IMBALANCE = 2
 #: MUMPS copies each entry with one index. Ours has two.
 _INDEX_BYTES = 3 * 4
 
