@@ -14,6 +14,7 @@ import numpy as np
 
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.distributed import Load, group_for
+from nekboost.maps.jacobian import _BYTES_PER_SLOT as BYTES_PER_SLOT
 from nekboost.quantities import format_size
 
 ORDER = 7
@@ -54,7 +55,7 @@ def main() -> None:
         condensed = elements * INNER * (INNER + 2 * OUTER)
         operations += elements * 2 * INNER * (4 * INNER**2 / 3 + INNER * OUTER + OUTER**2)
         load = Load(shards, group_for(OUTER), condensed, fronts, largest, entries, entries / shards)
-        each = load.peak_bytes(4) + 800 * elements * (INNER + OUTER)
+        each = load.peak_bytes(4) + BYTES_PER_SLOT * elements * (INNER + OUTER)
         cells = f"{unknowns:.0e}", f"{elements:,}", format_size(int(4 * (condensed + fronts)))
         print(
             "|",

@@ -3,6 +3,7 @@
 Every shard runs the one server's code on the whole mesh, and shows the job its own part.
 """
 
+import socket
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -12,7 +13,7 @@ from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.distributed import DistributedOrdering
 from nekboost.jacobian.spectrum import POLES_HELD
 from nekboost.maps.driver import Driver
-from nekboost.maps.jacobian import Jacobian, Linearisation, Residual
+from nekboost.maps.jacobian import Cost, Jacobian, Linearisation, Residual
 from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.strides import Strides
 from nekboost.maps.unknowns import NoJacobian, Unknowns
@@ -55,6 +56,12 @@ class _OwnJacobian:
 
     def bytes_needed(self, modes: int = 0) -> int:
         return self._jacobian.bytes_needed(modes)
+
+    def cost(self) -> Cost:
+        """Of all shards together."""
+        own, shards = self._jacobian.cost(), self._shards
+        nodes = dict(shards.gather((socket.gethostname(), own.cores)))
+        return Cost(own.operations, own.solve_bytes * shards.count, sum(nodes.values()))
 
     def residual(self, state: Vector) -> Residual:
         return self._own(self._jacobian.residual(self._whole.gather(state)))
