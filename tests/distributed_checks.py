@@ -63,6 +63,18 @@ def what_is_singular_on_one_process_is_so_on_all():
     assert worst_error(blocks, 0.0) < 1e-9
 
 
+def pivots_that_outgrow_the_workspace_get_more():
+    """The first half has no pivots of its own, so all of it is left to the dense second half."""
+    half, rng = 700, np.random.default_rng(0)
+    matrix = np.kron([[0, 1], [1, 0]], np.eye(half))
+    matrix[half:, half:] = rng.standard_normal((half, half)) / half
+    rows, columns = (own[WORLD.rank :: WORLD.size].astype(np.int32) for own in matrix.nonzero())
+    entries = mumps.from_entries(2 * half, rows + 1, columns + 1, matrix[rows, columns])
+    factors, exact = mumps.SparseLU(WORLD, entries), rng.standard_normal(2 * half)
+    assert factors.context.get_icntl(mumps._SPARE_PERCENT) > mumps._SPARE[0]
+    np.testing.assert_allclose(factors.solve(matrix @ exact), exact, atol=1e-9)
+
+
 def factors_are_freed_once_all_have_let_them_go():
     one = np.ones(1, np.int32)
     factors = mumps.SparseLU(WORLD, mumps.from_entries(1, one, one, np.ones(1)))

@@ -14,6 +14,7 @@ CHECKS = Path(__file__).parents[1] / "distributed_checks.py"
         "solves_are_those_of_the_dense_matrix",
         "large_blocks_have_32_bits_in_any_units_and_are_refined",
         "what_is_singular_on_one_process_is_so_on_all",
+        "pivots_that_outgrow_the_workspace_get_more",
         "factors_are_freed_once_all_have_let_them_go",
         "a_missing_or_serial_mumps_is_named_on_all",
     ],
