@@ -13,14 +13,17 @@ from nekboost.jobs.modes.adjoints import wavemaker
 from nekboost.jobs.modes.job import Modes
 from nekboost.jobs.modes.mode import Mode, doubts, scope, verdict
 from nekboost.jobs.modes.search import Request, shortest_window, usual_window
-from nekboost.maps.tangent import require_adjoint
+from nekboost.jobs.solving.forecast import for_modes
+from nekboost.maps.tangent import adjoint_obstacle, require_adjoint
 from nekboost.outcomes import RunEnded, Status
 from nekboost.quantities import format_size
 from nekboost.server import memory
 from nekboost.server.analysis import Analysis
 from nekboost.server.session import Session
+from nekboost.server.symmetry import symmetry_of
 from nekboost.settings import Settings
 from nekboost.state.messages import Vector
+from nekboost.state.mirrors import Mirror
 from nekboost.storage import tables
 from nekboost.storage.checkpoint import Checkpoint
 
@@ -58,6 +61,9 @@ def fitting_request(request: Request, session: Session, share: float = 1.0) -> R
 class Eig(Analysis):
     NAME, TABLE = tables.MODES, tables.EIGENVALUES
     COLUMNS: ClassVar[Sequence[str]] = ("growth_rate",)
+    JOB: ClassVar[type[Modes]] = Modes
+    #: Time steps could not stand in for the Jacobian.
+    NEEDS_FACTORS = False
 
     def __init__(
         self,
@@ -72,11 +78,18 @@ class Eig(Analysis):
         self._options["disturb"] = disturb
         self._basis = basis or 0
         self._rows: list[dict[str, Any]] = []
+        #: The planes about which the modes are antisymmetric, and those known of the others.
+        self._odd: list[Mirror] = []
+        self._even: list[Mirror] = []
 
     @property
     def _verdict(self) -> str:
         modes = list(map(Mode.from_json, self._rows))
-        return verdict(modes) + scope(self.session.layout.description) if modes else ""
+        return verdict(modes) + scope(self.session.layout.description, self._even) if modes else ""
+
+    @property
+    def _symmetry(self) -> dict[str, list[str]]:
+        return {"antisymmetric": [*map(str, self._odd)], "symmetric": [*map(str, self._even)]}
 
     def _prepare(self, settings: Settings) -> Settings:
         earlier = self.stored.values["options"] if self.stored else {"count": 1}
@@ -100,8 +113,23 @@ class Eig(Analysis):
         self._newton = self.session.fitting_newton(self._options["count"])
         if self._options["adjoint"] and not self._newton:
             require_adjoint(self.session.layout.description)
-        request = Request(self._options["count"], self._options["tol"], self._basis)
-        self._request = fitting_request(request, self.session)
+        self._request = fitting_request(self._asked_for(), self.session)
+        self._even = symmetry.planes if (symmetry := symmetry_of(self.session)) else []
+
+    def _asked_for(self) -> Request:
+        return Request(self._options["count"], self._options["tol"], self._basis)
+
+    def _choose_way(self) -> str:
+        """Gives up large factors if time steps are faster and can do all that is asked."""
+        session, newton = self.session, self._newton
+        if not (newton and newton.jacobian.is_large):
+            return ""
+        forecast = for_modes(session.job.ladder.last.context)
+        is_barred = self._options["adjoint"] and adjoint_obstacle(session.layout.description)
+        if forecast.pays or is_barred or self.NEEDS_FACTORS or session.settings.stepping == "newton":
+            return f", which {forecast}"
+        self._newton = None
+        return f", since the Jacobian {forecast}"
 
     def _needs_base_flow(self) -> bool:
         settings = self.session.settings
@@ -123,8 +151,8 @@ class Eig(Analysis):
     def _begin(self) -> None:
         session, stored, is_new = self.session, self.stored, self._take_base_flow()
         self._first_step = stored.values["first_step"] if stored else session.strides.step
-        solver = self.spans, session.job.monitor.norms
-        self._job = Modes(*solver, self._base, self._request, self.recorder, self._newton)
+        solver, outlook = (self.spans, session.job.monitor.norms), self._choose_way()
+        self._job = self.JOB(*solver, self._base, self._request, self.recorder, self._newton)
         if stored:
             values = stored.values["modes"]
             self._job.take_up(
@@ -134,7 +162,7 @@ class Eig(Analysis):
             )
         self.recorder.reserve = 14 * self._request.count + 7
         where = "on the Jacobian" if self._newton else f"in a basis of {self._request.window}"
-        session.note(f"seeking {self._request.count} mode(s), {where}")
+        session.note(f"seeking {self._request.count} mode(s), {where}{outlook}")
 
     def _go_on(self) -> RunEnded:
         job = self._job
@@ -189,9 +217,9 @@ class Eig(Analysis):
     def _saved(self) -> None:
         if self._rows:
             about = {name: self.base_figures[name] for name in ("base_flow", "solver")}
-            about |= {"verdict": self._verdict, **self._job.about}
-            out = self.session.settings.out
-            self.session.shards.by_leader(lambda: tables.write_modes(out, about, self._rows))
+            about |= {"verdict": self._verdict, **self._symmetry, **self._job.about}
+            content = self.session.settings.out, about, self._rows, self.NAME, self.TABLE
+            self.session.shards.by_leader(lambda: tables.write_modes(*content))
 
     def _write(self, mode: Mode, kind: str, number: int) -> dict[str, str]:
         parts = {f"{kind}_re": mode.vector.real, f"{kind}_im": mode.vector.imag}
@@ -207,7 +235,7 @@ class Eig(Analysis):
 
     def _figures(self) -> dict[str, Any]:
         search = self._job.search
-        figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict}
+        figures: dict[str, Any] = {"modes": self._rows, "verdict": self._verdict, **self._symmetry}
         figures["warnings"] = self.base_figures["warnings"] + doubts(self._job.direct)
         if search:
             seeking = "adjoint modes" if self._job.direct else "modes"
