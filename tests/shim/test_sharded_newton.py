@@ -1,6 +1,7 @@
 """Shards with MUMPS against one server, on the host's Jacobian."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -62,17 +63,24 @@ def test_an_onset(both):
     assert {point["method"] for point in case.summary["points"] if point["modes"]} == {"jacobian"}
 
 
-def test_no_shard_takes_the_jacobian_if_one_lacks_the_memory(both):
+@pytest.mark.parametrize(("memory", "words"), [("50k", "it needs"), ("28k", "it needs over")])
+def test_no_shard_takes_the_jacobian_if_one_lacks_the_memory(both, memory, words):
     case, _ = both()
     shard = "-np", 1, *NEKBOOST, "serve", "--sharded", "--memory"
-    server = case.start("mpirun", *shard, "1G", ":", *shard, "40k")
+    server = case.start("mpirun", *shard, "1G", ":", *shard, memory)
     case.finish(case.start_solver(2))
     assert case.finish(server).returncode == 0 and not case.summary["newton_steps"]
-    assert "going without the Jacobian: it needs" in server.text
+    assert re.search(rf"going without the Jacobian: {words} \d", server.text)
 
 
 @pytest.mark.parametrize(
-    "words", [("eig", "--wavenumber", 1), ("eig", "--sensitivity"), ("resolvent", "--omega", 1)]
+    "words",
+    [
+        ("eig", "--wavenumber", 1),
+        ("eig", "--sensitivity"),
+        ("eig", "--antisymmetric", "y"),
+        ("resolvent", "--omega", 1),
+    ],
 )
 def test_what_needs_one_server_is_refused(both, words):
     case, _ = both()
