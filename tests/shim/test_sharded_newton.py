@@ -78,7 +78,7 @@ def test_no_shard_takes_the_jacobian_if_one_lacks_the_memory(both, memory, words
     [
         ("eig", "--wavenumber", 1),
         ("eig", "--sensitivity"),
-        ("eig", "--antisymmetric", "y"),
+        ("eig", "--antisymmetric", "y=0"),
         ("resolvent", "--omega", 1),
     ],
 )
