@@ -14,7 +14,7 @@ import numpy as np
 
 from nekboost.jacobian.blocks import Array
 from nekboost.jacobian.distributed import Load, group_for
-from nekboost.maps.jacobian import _BYTES_PER_SLOT as BYTES_PER_SLOT
+from nekboost.maps.jacobian import BYTES_PER_SLOT
 from nekboost.quantities import format_size
 
 ORDER = 7

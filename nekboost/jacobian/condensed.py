@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from nekboost.jacobian.blocks import Array, Blocks, times
-from nekboost.jacobian.factors import _BATCH_VALUES, _inverse
+from nekboost.jacobian.factors import condense, element_parts
 from nekboost.jacobian.fronts import Fronts
-from nekboost.jacobian.threads import at_once, in_turn, parts
+from nekboost.jacobian.threads import at_once, in_turn
 
 
 class Condensed:
@@ -35,16 +35,16 @@ class Condensed:
             np.empty((n, *shape), kind) for shape in ((i, i), (o, i), (i, o))
         )
 
-        def condense(own: slice) -> None:
-            part = slice(elements.start + own.start, elements.start + own.stop)
+        def keep(places: tuple[slice, slice]) -> None:
+            own, part = places
             with np.errstate(over="ignore", invalid="ignore"):
-                *kept, complements = condense_elements(blocks, fronts, part, shift, kind)
+                *kept, complements = condense(blocks, fronts, part, shift, kind)
             self._inverse[own], self._below[own], self._response[own] = kept
             for element, complement in enumerate(complements, part.start):
                 take(element, complement)
 
         each = in_turn if blocks.sizes is None else at_once
-        each(condense, parts(n, max(1, _BATCH_VALUES // (i + o) ** 2)))
+        each(keep, element_parts(fronts, elements))
 
     def passed_on(self, load: Array, transposed: bool) -> Array:
         """What each element adds to the load on its outer unknowns."""
@@ -58,24 +58,3 @@ class Condensed:
         if transposed:
             return times(self._inverse, own - times(self._below, around, True), True)
         return times(self._inverse, own) + times(self._response, around)
-
-
-def condense_elements(
-    blocks: Blocks, fronts: Fronts, part: slice, shift: complex, kind: np.dtype[Any]
-) -> tuple[Array, Array, Array, Array]:
-    order, inner = np.concatenate([fronts.inner, fronts.outer]), fronts.inner.size
-    present, slots = blocks.numbering.present[part][:, order], np.arange(order.size)
-    matrix = blocks.matrices(part, np.finfo(kind).dtype).take(order, 1).take(order, 2)
-    matrix = np.negative(matrix, dtype=kind)
-    if not present[:, :inner].all():
-        matrix *= present[:, :, None] & present[:, None, :]
-    matrix[:, slots, slots] += np.where(present, shift * blocks.slot_mass[part][:, order], 1)
-    sizes = np.ones(present[:, :inner].shape, np.float32)
-    if blocks.sizes is not None:
-        own, known = blocks.numbering.numbers[part][:, fronts.inner], present[:, :inner]
-        sizes[known] = blocks.sizes[own[known]]
-    inverse, below = _inverse(matrix[:, :inner, :inner], sizes), matrix[:, inner:, :inner]
-    response = -inverse @ matrix[:, :inner, inner:]
-    complements = below @ response
-    complements += matrix[:, inner:, inner:]
-    return inverse, below, response, complements

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
@@ -121,24 +121,10 @@ class Factors:
     def _condense(self, blocks: Blocks, batch: int) -> None:
         """Leaves each element's Schur complement on its outer slots."""
         fronts, kept, kind = self._fronts, self._kept[batch], self._working
-        order, elements = np.concatenate([fronts.inner, fronts.outer]), fronts.elements[batch]
-        inner, slots, real = fronts.inner.size, np.arange(order.size), np.zeros(0, kind).real.dtype
-        for own in parts(len(kept.inverse), max(1, _BATCH_VALUES // order.size**2)):
-            part = slice(elements.start + own.start, elements.start + own.stop)
-            present = blocks.numbering.present[part][:, order]
-            matrix = blocks.matrices(part, real).take(order, 1).take(order, 2)
-            matrix = np.negative(matrix, dtype=kind)
-            if not present[:, :inner].all():
-                matrix *= present[:, :, None] & present[:, None, :]
-            mass = blocks.slot_mass[part][:, order]
-            matrix[:, slots, slots] += np.where(present, self.shift * mass, 1)
-            sizes = self._sizes[fronts.batches[batch].inner[own]]
-            inverse, below = _inverse(matrix[:, :inner, :inner], sizes), matrix[:, inner:, :inner]
-            response = -inverse @ matrix[:, :inner, inner:]
+        for own, part in element_parts(fronts, fronts.elements[batch]):
+            inverse, below, response, complements = condense(blocks, fronts, part, self.shift, kind)
             kept.inverse[own], kept.response[own] = inverse, response
             kept.below[own] = below @ inverse if self._is_rounded else below
-            complements = below @ response
-            complements += matrix[:, inner:, inner:]
             for element, complement in enumerate(complements, part.start):
                 self._complements[element] = fronts.folded(element, complement)
 
@@ -173,6 +159,34 @@ class Factors:
         if not inner:
             return _Kept(*(np.empty(s, inverse.dtype) for s in ((0, 0), (outer, 0), (0, outer))))
         return _Kept(inverse[:inner, :inner], below[:outer, :inner], response[:inner, :outer])
+
+
+def element_parts(fronts: Fronts, elements: slice) -> list[tuple[slice, slice]]:
+    """Those to condense at once: by their places among `elements`, and in the mesh."""
+    slots, first = fronts.inner.size + fronts.outer.size, elements.start
+    places = parts(elements.stop - first, max(1, _BATCH_VALUES // slots**2))
+    return [(own, slice(first + own.start, first + own.stop)) for own in places]
+
+
+def condense(
+    blocks: Blocks, fronts: Fronts, part: slice, shift: complex, kind: np.dtype[Any]
+) -> tuple[Array, Array, Array, Array]:
+    """Of these elements' shift·M - J = [A B; C D]: A⁻¹, C, -A⁻¹B and D - C A⁻¹B."""
+    order, inner = np.concatenate([fronts.inner, fronts.outer]), fronts.inner.size
+    present, slots = blocks.numbering.present[part][:, order], np.arange(order.size)
+    matrix = blocks.matrices(part, np.finfo(kind).dtype).take(order, 1).take(order, 2)
+    matrix = np.negative(matrix, dtype=kind)
+    if not (known := present[:, :inner]).all():
+        matrix *= present[:, :, None] & present[:, None, :]
+    matrix[:, slots, slots] += np.where(present, shift * blocks.slot_mass[part][:, order], 1)
+    sizes = np.ones(known.shape, np.float32)
+    if blocks.sizes is not None:
+        sizes[known] = blocks.sizes[blocks.numbering.numbers[part][:, fronts.inner][known]]
+    inverse, below = _inverse(matrix[:, :inner, :inner], sizes), matrix[:, inner:, :inner]
+    response = -inverse @ matrix[:, :inner, inner:]
+    complements = below @ response
+    complements += matrix[:, inner:, inner:]
+    return inverse, below, response, complements
 
 
 def _quietly(work: Callable[..., Array | None], *arguments: object) -> Array | None:

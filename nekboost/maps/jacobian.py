@@ -30,7 +30,7 @@ MISMATCH = 1e-6
 #: A scalar that varies by less than this share of its level counts as varying by that.
 _UNIFORM = 1e-4
 #: What the terms of a large Jacobian take, with the maps between its unknowns and a state.
-_BYTES_PER_SLOT = 400
+BYTES_PER_SLOT = 400
 
 
 class Cost(NamedTuple):
@@ -151,7 +151,7 @@ class Jacobian:
         elements, slots = self.unknowns.numbering.numbers.shape
         basis = 4 * self.unknowns.size * most_steps(modes) * bool(modes)
         if self.is_large:
-            return self.ordering.peak_bytes(4) + _BYTES_PER_SLOT * elements * slots + basis
+            return self.ordering.peak_bytes(4) + BYTES_PER_SLOT * elements * slots + basis
         blocks, factors = 8 * elements * slots**2, self.ordering.factor_bytes()
         # The columns as they arrive, as an array, and as blocks; later, the elements' complements.
         steady = max(3 * blocks, 3 * blocks // 2 + factors)

@@ -30,7 +30,7 @@ def fitting_factors(
         word = description.jacobian_obstacle
         return None, _OBSTACLES.get(word, word)
     if session.shards.count > 1:
-        return None, "a --sharded server has none"
+        return None, "a --sharded server has it only for base flows and modes"
     if not session.job.newton:
         return None, "--stepping or an option of the strides rules it out"
     try:

@@ -10,6 +10,7 @@ from nekboost.errors import NekboostError
 from nekboost.jobs.solving.newton import NewtonMethod
 from nekboost.jobs.steady.job import Steady
 from nekboost.maps.driver import Driver
+from nekboost.maps.jacobian import BYTES_PER_SLOT
 from nekboost.maps.newton import NewtonSteps
 from nekboost.maps.steps import Steps
 from nekboost.maps.strides import Strides
@@ -180,11 +181,17 @@ class Session:
         job = self.job
         if not job.newton:
             return None
+        # The shards must decide alike. Each would number the whole mesh, if only to reckon.
+        layout, shards = self.layout, self.shards
+        room = min(shards.gather(self._room))
+        need = BYTES_PER_SLOT * int(shards.sum([layout.size_of(layout.core)])[0])
         try:
-            need = job.newton.jacobian.bytes_needed(modes) + 8 * _STATES * self.layout.size
-            if need <= self._room:
+            if not (over := "over " * (need > room)):
+                own = job.newton.jacobian.bytes_needed(modes) + 8 * _STATES * layout.size
+                need = max(shards.gather(own))
+            if need <= room:
                 return job.newton
-            why = f"it needs {format_size(need)}, and the server may use {format_size(self._room)}"
+            why = f"it needs {over}{format_size(need)}, and the server may use {format_size(room)}"
         except NoJacobian as obstacle:
             why = str(obstacle)
         self._note(f"going without the Jacobian{' for modes' * bool(modes)}: {why}")

@@ -36,7 +36,8 @@ def newton_for_modes(session: Session, count: int = 1) -> NewtonSteps:
 
 def required_newton(session: Session, count: int) -> NewtonSteps:
     """Of a solver that offers its Jacobian. Refuses a setting that rules it out."""
-    if not (newton := session.fitting_newton() and session.fitting_newton(count)):
+    is_whole = session.shards.count == 1
+    if not (is_whole and session.fitting_newton() and (newton := session.fitting_newton(count))):
         raise refusal(
             "they need the Jacobian. Leave out --sharded, --stepping and the options that tune "
             "the iteration, and see that its factors fit in memory"
