@@ -56,14 +56,16 @@ def test_a_solve_is_refined_to_64_bits(name, shift, monkeypatch):
     linear = linearised(**CASES[name])
     blocks, ordering = linear.blocks, linear.ordering
     rough, exact = (ordering.factorise(blocks, shift, single) for single in (True, False))
-    expected = np.random.default_rng(0).standard_normal(blocks.mass.size) * blocks.sizes
-    for transposed in (False, True):
+    # An adjoint unknown has the inverse unit of its equation.
+    adjoint_sizes = 1 / (np.abs(dense(blocks)) @ blocks.sizes)
+    for transposed, sizes in ((False, blocks.sizes), (True, adjoint_sizes)):
+        expected = np.random.default_rng(0).standard_normal(sizes.size) * sizes
         load = shift * blocks.mass * expected - blocks.apply(expected, transposed)
         errors = [
-            np.abs((own.solve(load, transposed) - expected) / blocks.sizes)[blocks.mass > 0].max()
+            np.abs((own.solve(load, transposed) - expected) / sizes)[blocks.mass > 0].max()
             for own in (rough, exact)
         ]
-        assert errors[1] < 1e-7 < errors[0] < 3e-3
+        assert errors[1] < 1e-8 < errors[0] < 1e-3
 
 
 def test_the_memory_of_the_factors_is_foreseen():
