@@ -1,5 +1,6 @@
 """Modes and branches on real Nek5000, held against plain runs. See docs/supported.md."""
 
+import json
 import shutil
 import sys
 from dataclasses import replace
@@ -58,7 +59,10 @@ def test_a_plain_run_from_the_mode_evolves_by_its_eigenvalue(name, nek_cases, tm
     assert done.returncode == 0, done.stdout
     summary = read_summary(folder / "nekboost.out")
     (mode,), base = summary["modes"], read_field(Path(summary["base_flow"]))
-    assert summary["search"]["method"] == expect.get("method", summary["search"]["method"])
+    if method := expect.get("method"):
+        assert (
+            json.loads((folder / "nekboost.out/modes/modes.json").read_text())["method"] == method
+        )
     assert ("adjoint" in mode) == expect.get("adjoint", False)
     real, imaginary = (
         read_field(folder / "nekboost.out/modes" / mode["files"][f"direct_{part}"])
