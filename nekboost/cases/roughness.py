@@ -69,6 +69,8 @@ _POINTS_PER_RANK = 300_000
 _SOLVER_BYTES_PER_POINT = 2300
 # What the server asks for with strides, at their window of 100.
 _SERVER_BYTES_PER_POINT = 6200
+# With Newton steps it is this, times the points to the power 4/3.
+_FACTOR_BYTES = 600
 _NEAREST_INFLOW = 2.5
 _LARGEST_EXTENT = 500.0
 
@@ -87,6 +89,11 @@ class RoughnessOptions:
     full_span: bool = False
     element: bool = True
     lx1: int | None = None
+
+
+def factor_bytes(points: int) -> float:
+    """Roughly what the server needs for the Jacobian."""
+    return _FACTOR_BYTES * math.pow(points, 4 / 3)
 
 
 def write_roughness(folder: Path, options: RoughnessOptions) -> dict[str, Any]:

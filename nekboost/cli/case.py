@@ -154,7 +154,8 @@ def write_roughness(folder: Path, **options: Any) -> None:
         f"  mesh    {case['elements']:,} elements, lx1 = {case['lx1']}, "
         f"{case['points']:,} points, Δt = {case['dt']:g}\n"
         f"  memory  about {case['solver_bytes'] / 1e9:.1f} GB for Nek5000, "
-        f"and {case['server_bytes'] / 1e9:.1f} GB for nekboost with strides (more if free)"
+        f"and {roughness.factor_bytes(case['points']) / 1e9:,.1f} GB for nekboost; "
+        f"with {case['server_bytes'] / 1e9:.1f} GB it takes strides, which are slower"
     )
     _say_what_follows(folder, max(case["min_ranks"], 2))
 
