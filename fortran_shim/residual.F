@@ -29,6 +29,7 @@ c        Nek5000's own routine would end the run at a wild iterate.
          call transport(t(1,1,1,1,s),bq(1,1,1,1,s),bm1,work(1,1)
      $                 ,work(1,2),work(1,3))
       enddo
+      if (nekboost_filter_rate().gt.0) call nekboost_add_filter(terms)
 
       contains
 

@@ -1,6 +1,6 @@
 """The terms of Nek5000's Jacobian in 3D, from its coefficients at the points.
 
-Advection, diffusion, pressure and the high-pass filter follow Nek5000's quadrature. All that is
+Advection, diffusion, pressure and the filters follow Nek5000's quadrature. All that is
 left of the solver's answer to a uniform change, such as `userf`, is taken to act point by point.
 """
 
@@ -117,11 +117,14 @@ class Operators:
         return grid.weights * np.array([[*map(grid.values.to_grid, c)] for c in self._cofactors])
 
     def _filtering(self) -> Iterator[Term]:
-        """What the high-pass filter spares. The rest of it acts point by point."""
+        """What the filter spares. The rest of it acts point by point."""
         nodes, cut = basis.lobatto_points(self._count), self._description.filtered_modes
-        damped = np.maximum(np.arange(self._count) + 1 - self._count + cut, 0) / max(cut, 1)
-        line = legendre.legvander(nodes, self._count - 1) * (1 - damped**2)
-        line = line @ basis.modal_matrix(nodes)
+        damped = (np.maximum(np.arange(self._count) + 1 - self._count + cut, 0) / max(cut, 1)) ** 2
+        modes = legendre.legvander(nodes, self._count - 1)
+        if weight := self._description.filter_weight:
+            # The explicit filter's modes vanish at both ends, so that it keeps a field continuous.
+            modes[:, 2:], damped = modes[:, 2:] - modes[:, :-2], weight * damped
+        line = modes * (1 - damped) @ np.linalg.inv(modes)
         for group in self._groups:
             weights = self._filtered[group[0]] * self._own.weights * self._volume
             yield Term(

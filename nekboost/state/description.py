@@ -41,7 +41,7 @@ class Description:
     stress: bool = False
     #: Some face has a traction that `userbc` sets.
     tractions: bool = False
-    #: Each step ends with the explicit filter, which no Jacobian holds.
+    #: Each step ends with the explicit filter.
     filtered: bool = False
     #: The first scalar is the azimuthal velocity, and its conductivity follows the viscosity.
     swirl: bool = False
@@ -54,9 +54,11 @@ class Description:
     #: Why it does not offer `jacobian`, as a word; empty if it does, or is older than that.
     jacobian_obstacle: str = ""
     #: With `coefficients`: the Gauss points of advection along an edge, or 0 for the element's
-    #: own points; and how many of the highest modes the high-pass filter damps.
+    #: own points; and how many of the highest modes the filter damps.
     dealiasing_points: int = 0
     filtered_modes: int = 0
+    #: The explicit filter's weight, if the steady residual holds its drag.
+    filter_weight: float = 0.0
     #: No boundary fixes the level of the pressure.
     closed: bool = False
     #: The velocity component, from 1, whose volume integral is held at `flow_integral`; 0 for none.

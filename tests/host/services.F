@@ -73,6 +73,8 @@ c     pressure solver.
       entry ortho
       entry gradm1
       entry q_filter
+      entry filterq
+      entry build_new_filter
       entry heatp
       entry sethlm
       entry cresvipp

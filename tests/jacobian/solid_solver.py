@@ -30,6 +30,8 @@ class Box:
     buoyancy: float = 0.0
     drag: float = 0.0
     filter_weight: float = 0.0
+    #: The share of the highest mode that each step takes, if the filter is the explicit one.
+    explicit: float = 0.0
     stress: bool = False
     split: bool = False
     #: Along x, with a fixed flow rate.
@@ -68,7 +70,10 @@ class SolidSolver:
         self.fine = Grid(nodes, *legendre.leggauss(box.dealiasing)) if box.dealiasing else self.own
         self.coarse = self.own if box.split else Grid(nodes, *legendre.leggauss(count - 2))
         modal = legendre.legvander(nodes, count - 1)
-        spared = modal * [*[1] * (count - 2), 0.75, 0] @ np.linalg.inv(modal)
+        if box.explicit:
+            modal = modal @ (np.eye(count) - np.eye(count, k=2))
+        taken = (box.explicit or 1) * np.array([*[0] * (count - 2), 0.25, 1])
+        spared = modal * (1 - taken) @ np.linalg.inv(modal)
         self.low_pass = cube(spared, spared, spared)
 
         corners = np.array(list(product(*map(range, box.elements))))
@@ -101,6 +106,7 @@ class SolidSolver:
             capabilities=["coefficients"],
             dealiasing_points=box.dealiasing,
             filtered_modes=2,
+            filter_weight=box.explicit,
             stress=box.stress,
             closed=True,
             flow_axis=int(box.periodic),

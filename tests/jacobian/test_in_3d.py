@@ -17,6 +17,7 @@ CASES = {
     "properties": {"bend": 0.05, "thinning": 0.5, "swelling": 0.2},
     "stress": {"bend": 0.05, "thinning": 0.5, "stress": True},
     "filter": {"bend": 0.05, "filter_weight": 5.0},
+    "explicit filter": {"bend": 0.05, "filter_weight": 200.0, "explicit": 0.05},
     "PnPn": {"bend": 0.05, "split": True},
     "flow rate": {"periodic": True, "elements": (3, 2, 1)},
     "one element across": {"periodic": True, "elements": (1, 2, 2)},
