@@ -10,8 +10,8 @@ c     What the server needs to rebuild advection and the filter in 3D.
       end
 c-----------------------------------------------------------------------
       real function nekboost_filter_rate()
-c     In a steady flow, each step restores what the explicit filter took.
-c     So that acts as a drag at this rate; 0 if we leave it out.
+c     In a steady flow, each step restores what the explicit filter
+c     took. So that acts as a drag at this rate; 0 if we leave it out.
       real, parameter :: leading(3) = [1.,1.5,11./6]
 
       nekboost_filter_rate = 0.
