@@ -8,15 +8,12 @@ flow then shows whether the written mode evolves by its eigenvalue alone.
 """
 
 import math
-import shutil
 import sys
 from pathlib import Path
-from string import Template
 
 import click
 import numpy as np
 
-from nekboost import resources
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh import Mesh, box_corners
 from nekboost.nek.mesh_writer import mesh_files
@@ -24,7 +21,7 @@ from nekboost.storage.tables import read_modes
 from nekboost.storage.waves import read_waves
 
 sys.path.append(str(Path(__file__).with_name("sweep")))
-from sweep import execute
+from sweep import execute, size_file, write_case
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _LAYERS, _AMPLITUDE, _PLAIN_STEPS = 3, 1e-5, 100
@@ -45,13 +42,8 @@ def main() -> None:
 def write(cases: Path) -> None:
     """Write the two cases to build."""
     for dimension in (2, 3):
-        values = {"dimension": dimension, "lx1": 7, "lxd": 10, "elements": 40, "min_ranks": 1}
-        (folder := cases / f"{dimension}d").mkdir(parents=True)
-        size = Template((resources.CASE_TEMPLATES / "SIZE").read_text()).substitute(values)
-        (folder / "SIZE").write_text(size)
-        (folder / "SESSION.NAME").write_text("box\n./\n")
-        (folder / resources.SHIM_NAME).write_bytes(resources.shim())
-        shutil.copy(Path(__file__).with_name("extruded.usr"), folder / "box.usr")
+        size = size_file(dimension, lx1=7, lxd=10, elements=40)
+        write_case(cases / f"{dimension}d", "box", size, Path(__file__).with_name("extruded.usr"))
 
 
 def _mesh(flow: str, span: float) -> Mesh:

@@ -7,18 +7,15 @@ The whole domain's modes are sorted by the symmetry of their fields. Those of th
 be the part's, in the same order and with the same shapes and adjoints.
 """
 
-import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from string import Template
 
 import click
 import numpy as np
 from scipy.spatial import KDTree
 
-from nekboost import resources
 from nekboost.cases.cylinder import SIZES, cylinder_mesh
 from nekboost.nek.field_reader import read_field
 from nekboost.nek.mesh import Mesh, box_corners
@@ -27,7 +24,7 @@ from nekboost.state.mirrors import Mirror
 from nekboost.storage import tables
 
 sys.path.append(str(Path(__file__).with_name("sweep")))
-from sweep import execute
+from sweep import execute, size_file, write_case
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 #: Dimension, lx1, elements and lx2.
@@ -142,16 +139,10 @@ def main() -> None:
 @click.argument("cases", type=_FOLDER)
 def write(cases: Path) -> None:
     """Write the cases to build."""
-    template = Template((resources.CASE_TEMPLATES / "SIZE").read_text())
     for name, (dimension, lx1, elements, lx2) in _BUILDS.items():
-        size = template.substitute(
-            dimension=dimension, lx1=lx1, lxd=lx1 + 3, elements=elements, min_ranks=1
-        )
-        (folder := cases / name).mkdir(parents=True)
-        (folder / "SIZE").write_text(size.replace("lx1-2", lx2).replace("lx1m=1", "lx1m=lx1"))
-        (folder / "SESSION.NAME").write_text("box\n./\n")
-        (folder / resources.SHIM_NAME).write_bytes(resources.shim())
-        shutil.copy(Path(__file__).with_name("mirrored.usr"), folder / "box.usr")
+        size = size_file(dimension, lx1, lx1 + 3, elements)
+        size = size.replace("lx1-2", lx2).replace("lx1m=1", "lx1m=lx1")
+        write_case(cases / name, "box", size, Path(__file__).with_name("mirrored.usr"))
 
 
 def _cut(whole: Mesh, planes: list[Mirror], side: int) -> Mesh:

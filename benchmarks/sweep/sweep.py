@@ -39,16 +39,27 @@ def main() -> None:
 @click.argument("cases", type=_FOLDER)
 def write(cases: Path) -> None:
     """Write the two cases to build."""
-    values = {"dimension": 2, "lx1": 6, "lxd": 9, "elements": ELEMENTS**2, "min_ranks": 1}
-    size = Template((resources.CASE_TEMPLATES / "SIZE").read_text()).substitute(values)
-    for name, text in (("pnpn2", size), ("pnpn", size.replace("lx2=lx1-2", "lx2=lx1"))):
-        if (folder := cases / name).exists():
-            raise click.ClickException(f"{folder} exists. Name a new folder.")
-        folder.mkdir(parents=True)
-        (folder / "SIZE").write_text(text)
-        (folder / "SESSION.NAME").write_text("sweep\n./\n")
-        (folder / resources.SHIM_NAME).write_bytes(resources.shim())
-        shutil.copy(Path(__file__).with_name("sweep.usr"), folder)
+    for name, lx2 in (("pnpn2", "lx1-2"), ("pnpn", "lx1")):
+        size = size_file(2, lx1=6, lxd=9, elements=ELEMENTS**2).replace("lx2=lx1-2", f"lx2={lx2}")
+        write_case(cases / name, "sweep", size, Path(__file__).with_name("sweep.usr"))
+
+
+def size_file(dimension: int, lx1: int, lxd: int, elements: int) -> str:
+    template = Template((resources.CASE_TEMPLATES / "SIZE").read_text())
+    return template.substitute(
+        dimension=dimension, lx1=lx1, lxd=lxd, elements=elements, min_ranks=1
+    )
+
+
+def write_case(folder: Path, name: str, size: str, usr: Path) -> None:
+    """What a build needs. Each run brings its own mesh and .par."""
+    if folder.exists():
+        raise click.ClickException(f"{folder} exists. Name a new folder.")
+    folder.mkdir(parents=True)
+    (folder / "SIZE").write_text(size)
+    (folder / "SESSION.NAME").write_text(f"{name}\n./\n")
+    (folder / resources.SHIM_NAME).write_bytes(resources.shim())
+    shutil.copy(usr, folder / f"{name}.usr")
 
 
 def execute(command: list[str], folder: Path) -> str:

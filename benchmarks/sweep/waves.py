@@ -16,14 +16,12 @@ import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
-from string import Template
 
 import click
 import numpy as np
 from parallel import Parallel, distance, draw, draw_unstable, spectrum
-from sweep import execute
+from sweep import execute, size_file, write_case
 
-from nekboost import resources
 from nekboost.nek.mesh import Mesh, box_mesh
 from nekboost.nek.mesh_writer import mesh_files
 from nekboost.storage.neutral import read_curve
@@ -43,15 +41,9 @@ def main() -> None:
 @click.argument("case", type=_FOLDER)
 def write(case: Path) -> None:
     """Write the case to build."""
-    if case.exists():
-        raise click.ClickException(f"{case} exists. Name a new folder.")
-    values = {"dimension": 2, "lx1": 8, "lxd": 12, "elements": _ALONG * _ACROSS, "min_ranks": 1}
-    size = Template((resources.CASE_TEMPLATES / "SIZE").read_text()).substitute(values)
-    case.mkdir(parents=True)
-    (case / "SIZE").write_text(size.replace("ldimt=1", "ldimt=2").replace("lx1m=1", "lx1m=lx1"))
-    (case / "SESSION.NAME").write_text("waves\n./\n")
-    (case / resources.SHIM_NAME).write_bytes(resources.shim())
-    shutil.copy(Path(__file__).with_name("waves.usr"), case)
+    size = size_file(2, lx1=8, lxd=12, elements=_ALONG * _ACROSS)
+    size = size.replace("ldimt=1", "ldimt=2").replace("lx1m=1", "lx1m=lx1")
+    write_case(case, "waves", size, Path(__file__).with_name("waves.usr"))
 
 
 def _mesh(flow: Parallel) -> Mesh:
