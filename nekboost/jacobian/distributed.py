@@ -11,7 +11,7 @@ import numpy as np
 from nekboost.jacobian import mumps
 from nekboost.jacobian.blocks import Array, Blocks, Indices, Numbering, add_up
 from nekboost.jacobian.condensed import Condensed
-from nekboost.jacobian.factors import Singular, Solves
+from nekboost.jacobian.factors import Singular, Solves, require_finite, solve_in
 from nekboost.jacobian.ordering import Ordering
 
 #: MUMPS's workspace on its busiest process, as a multiple of an equal share.
@@ -101,9 +101,7 @@ class DistributedOrdering(Ordering):
         factors = DistributedFactors(
             self, shift, condensed, mumps.SparseLU(self.world, entries.matrix)
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not np.isfinite(factors.solve(np.ones(self.numbering.size))).all():
-                raise Singular("the Jacobian is not finite")
+        require_finite(factors, self.numbering.size)
         return factors
 
     def _joining(self) -> Indices:
@@ -163,22 +161,16 @@ class DistributedFactors:
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
         """Every process gives the same right side, and gets the same solution."""
-        ordering, condensed, kind = self._ordering, self._condensed, self._condensed.kind
-        if np.iscomplexobj(right_side) and kind.kind != "c":
-            real, imaginary = (
-                self.solve(p, transposed) for p in (right_side.real, right_side.imag)
-            )
-            return real + 1j * imaginary
-        # So that 32 bits hold it in any units.
-        unit, joining = np.abs(right_side).max() or 1.0, ordering.joining
-        load = np.append(right_side / unit, 0).astype(kind)
+        return solve_in(self._condensed.kind, self._substitute, right_side, transposed)
+
+    def _substitute(self, load: Array, transposed: bool) -> Array:
+        ordering, condensed, joining = self._ordering, self._condensed, self._ordering.joining
         passed_on = condensed.passed_on(load, transposed)
         added = add_up(ordering.rows[condensed.outer], passed_on, joining.size + 1)[1:]
         outer, inner = np.zeros_like(load), np.zeros_like(load)
         outer[joining] = self._joined.solve(load[joining] + self._sum(added), transposed)
         inner[condensed.inner] = condensed.inner_values(load, outer, transposed)
-        solution = (outer + self._sum(inner))[:-1]
-        return np.multiply(solution, unit, dtype=np.result_type(kind, float))
+        return outer + self._sum(inner)
 
     def _sum(self, own: Array) -> Array:
         # Where a process has no elements, numpy counts in integers.

@@ -51,8 +51,8 @@ class Factors:
     ) -> None:
         self.shift = complex(shift) if shift.imag else float(shift.real)
         self._fronts, self._kind = fronts, np.result_type(type(self.shift), blocks.dtype)
-        self._is_real, is_large = self._kind.kind != "c", blocks.sizes is not None
-        stored = (np.float32 if self._is_real else np.complex64) if single else self._kind
+        is_real, is_large = self._kind.kind != "c", blocks.sizes is not None
+        stored = (np.float32 if is_real else np.complex64) if single else self._kind
         self._working = np.dtype(stored if is_large else self._kind)
         self._is_rounded = self._working != stored
         self._sizes = np.ones(blocks.numbering.size + 1, np.float32)
@@ -72,17 +72,12 @@ class Factors:
             large = [k for k in level if fronts.fronts[k].size > 2 * _ROWS * cores()]
             self._each(partial(_quietly, self._join, in_turn), sorted({*level} - {*large}))
             in_turn(partial(_quietly, self._join, self._each), large)
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not np.isfinite(self.solve(np.ones(blocks.numbering.size))).all():
-                raise Singular("the Jacobian is not finite")
+        require_finite(self, blocks.numbering.size)
 
     def solve(self, right_side: Array, transposed: bool = False) -> Array:
-        if np.iscomplexobj(right_side) and self._is_real:
-            real, imaginary = right_side.real, right_side.imag
-            return self.solve(real, transposed) + 1j * self.solve(imaginary, transposed)
-        # So that 32 bits hold it in any units.
-        unit = np.abs(right_side).max() or 1.0
-        x = np.append(right_side / unit, 0).astype(self._kept[0].inverse.dtype)
+        return solve_in(self._kept[0].inverse.dtype, self._substitute, right_side, transposed)
+
+    def _substitute(self, x: Array, transposed: bool) -> Array:
         batches, levels = self._fronts.batches, self._fronts.levels
 
         for level in levels:
@@ -92,7 +87,7 @@ class Factors:
             x[-1] = 0
         for level in reversed(levels):
             self._each(partial(_quietly, self._backward, x, transposed), level)
-        return np.multiply(x[:-1], unit, dtype=self._kind)
+        return x
 
     def _forward(self, x: Array, transposed: bool, k: int) -> Array:
         """Returns what batch k passes on to its targets."""
@@ -159,6 +154,30 @@ class Factors:
         if not inner:
             return _Kept(*(np.empty(s, inverse.dtype) for s in ((0, 0), (outer, 0), (0, outer))))
         return _Kept(inverse[:inner, :inner], below[:outer, :inner], response[:inner, :outer])
+
+
+def solve_in(
+    kind: np.dtype[Any],
+    substitute: Callable[[Array, bool], Array],
+    right_side: Array,
+    transposed: bool,
+) -> Array:
+    """By factors of this kind. The vectors of `substitute` end in a place for the empty slots."""
+    if np.iscomplexobj(right_side) and kind.kind != "c":
+        real, imaginary = (
+            solve_in(kind, substitute, p, transposed) for p in (right_side.real, right_side.imag)
+        )
+        return real + 1j * imaginary
+    # So that 32 bits hold it in any units.
+    unit = np.abs(right_side).max() or 1.0
+    solution = substitute(np.append(right_side / unit, 0).astype(kind), transposed)
+    return np.multiply(solution[:-1], unit, dtype=np.result_type(kind, float))
+
+
+def require_finite(factors: Solves, size: int) -> None:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(factors.solve(np.ones(size))).all():
+            raise Singular("the Jacobian is not finite")
 
 
 def element_parts(fronts: Fronts, elements: slice) -> list[tuple[slice, slice]]:
