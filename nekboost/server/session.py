@@ -185,13 +185,15 @@ class Session:
         layout, shards = self.layout, self.shards
         room = min(shards.gather(self._room))
         need = BYTES_PER_SLOT * int(shards.sum([layout.size_of(layout.core)])[0])
+        is_hopeless = need > room
         try:
-            if not (over := "over " * (need > room)):
+            if not is_hopeless:
                 own = job.newton.jacobian.bytes_needed(modes) + 8 * _STATES * layout.size
                 need = max(shards.gather(own))
             if need <= room:
                 return job.newton
-            why = f"it needs {over}{format_size(need)}, and the server may use {format_size(room)}"
+            size = "over " * is_hopeless + format_size(need)
+            why = f"it needs {size}, and the server may use {format_size(room)}"
         except NoJacobian as obstacle:
             why = str(obstacle)
         self._note(f"going without the Jacobian{' for modes' * bool(modes)}: {why}")
